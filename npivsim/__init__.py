@@ -1,0 +1,1 @@
+"""Monte Carlo replication suite for nonparametric instrumental-variable regression."""
