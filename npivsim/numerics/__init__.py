@@ -1,0 +1,1 @@
+"""Kernels, bases, low-rank factors and spectral filters: pure array functions."""

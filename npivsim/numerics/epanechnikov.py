@@ -1,0 +1,127 @@
+"""The Epanechnikov kernel on [0, 1], with or without a linear boundary correction."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from npivsim.numerics.gaussian import row_blocks
+from npivsim.sample import Array
+
+_DIRECT_PAIRS = 250_000
+
+
+@dataclass(frozen=True)
+class Epanechnikov:
+    """K_h(t - s, t) / h = 0.75 (1 - u^2) (a(t) + b(t) u) / h for |u| <= 1, with u = (t - s) / h."""
+
+    bandwidth: float
+    boundary: bool
+
+    def matrix(self, targets: Array, sources: Array) -> Array:
+        """Return the kernel for each pair, shape (targets, sources)."""
+        distance = np.subtract.outer(targets / self.bandwidth, sources / self.bandwidth)
+        weights = np.square(distance)
+        np.subtract(1, weights, out=weights)
+        np.maximum(weights, 0, out=weights)
+        weights *= 0.75 / self.bandwidth
+        if self.boundary:
+            level, slope = self._line(targets)
+            weights *= level + slope * distance
+        return weights
+
+    def at_own_point(self, points: Array) -> Array:
+        """Return the kernel at u = 0, as a column."""
+        return 0.75 / self.bandwidth * self._line(points)[0]
+
+    def apply(self, points: Array, columns: Array) -> Array:
+        """Return matrix(points, points) @ columns, in O(n log n)."""
+        if len(points) ** 2 <= _DIRECT_PAIRS:
+            return self.matrix(points, points) @ columns
+        level, slope = self._line(points)
+        even, odd = _window_sums(points / self.bandwidth, columns)
+        return (level * even + slope * odd) * (0.75 / self.bandwidth)
+
+    def apply_transposed(self, points: Array, columns: Array) -> Array:
+        """Return matrix(points, points).T @ columns, in O(n log n)."""
+        if len(points) ** 2 <= _DIRECT_PAIRS:
+            return self.matrix(points, points).T @ columns
+        level, slope = self._line(points)
+        even, _ = _window_sums(points / self.bandwidth, level * columns)
+        _, odd = _window_sums(points / self.bandwidth, slope * columns)
+        return (even - odd) * (0.75 / self.bandwidth)
+
+    def _line(self, targets: Array) -> tuple[Array, Array]:
+        """Return a = m2 / (m0 m2 - m1^2) and b = -m1 / (m0 m2 - m1^2), as columns.
+
+        m_k is the k-th moment of K over the part of its support that lies in [0, 1].
+        """
+        if not self.boundary:
+            return np.ones((len(targets), 1)), np.zeros((len(targets), 1))
+        inside = np.clip(targets, 0, 1)[:, None]
+        low = np.maximum((inside - 1) / self.bandwidth, -1)
+        high = np.minimum(inside / self.bandwidth, 1)
+        powers = [(high**k - low**k) / k for k in range(1, 6)]
+        m0, m1, m2 = (0.75 * (powers[k] - powers[k + 2]) for k in range(3))
+        determinant = m0 * m2 - m1**2
+        return m2 / determinant, -m1 / determinant
+
+
+@dataclass(frozen=True)
+class ProductKernel:
+    """The n x n matrix of a product of Epanechnikov kernels on `points`, shape (n, dimensions)."""
+
+    kernel: Epanechnikov
+    points: Array
+
+    def rows(self, targets: Array) -> Array:
+        """Return the kernel between `targets` and the points, shape (targets, n)."""
+        weights = self.kernel.matrix(targets[:, 0], self.points[:, 0])
+        for column in range(1, self.points.shape[1]):
+            weights *= self.kernel.matrix(targets[:, column], self.points[:, column])
+        return weights
+
+    def diagonal(self) -> Array:
+        """Return the matrix's diagonal, as a column."""
+        return np.prod([self.kernel.at_own_point(column) for column in self.points.T], axis=0)
+
+    def apply(self, columns: Array) -> Array:
+        if self.points.shape[1] == 1:
+            return self.kernel.apply(self.points[:, 0], columns)
+        blocks = row_blocks(len(columns), len(columns))
+        return np.concatenate([self.rows(self.points[rows]) @ columns for rows in blocks])
+
+    def apply_transposed(self, columns: Array) -> Array:
+        if self.points.shape[1] == 1:
+            return self.kernel.apply_transposed(self.points[:, 0], columns)
+        total = np.zeros(columns.shape)
+        for rows in row_blocks(len(columns), len(columns)):
+            total += self.rows(self.points[rows]).T @ columns[rows]
+        return total
+
+
+def _window_sums(points: Array, columns: Array) -> tuple[Array, Array]:
+    """Return the sums of (1 - u^2) v_j and of u (1 - u^2) v_j over |u| <= 1, with u = t_i - t_j.
+
+    The kernel is a polynomial, so running sums of t_j^k v_j give every window. Each t_j is taken
+    from the start of its own unit cell, which keeps the powers below one for any bandwidth.
+    """
+    order = np.argsort(points, kind="stable")
+    ordered = points[order]
+    cell = np.floor(ordered)
+    offset = (ordered - cell)[:, None]
+    edges = [np.searchsorted(ordered, edge) for edge in (ordered - 1, cell, cell + 1, ordered + 1)]
+    even, odd = np.zeros(columns.shape), np.zeros(columns.shape)
+    running = np.zeros((len(points) + 1, columns.shape[1]))
+    for power in range(4):
+        np.cumsum(offset**power * columns[order], axis=0, out=running[1:])
+        for neighbour in range(3):
+            moment = running[edges[neighbour + 1]] - running[edges[neighbour]]
+            gap = offset + 1 - neighbour  # u = gap - offset_j
+            u0, u1, u2, u3 = (
+                comb(k, power) * (-1) ** power * gap ** max(k - power, 0) for k in range(4)
+            )
+            even += (u0 - u2) * moment
+            odd += (u1 - u3) * moment
+    unsort = np.argsort(order)
+    return even[unsort], odd[unsort]

@@ -1,0 +1,132 @@
+"""Spectral filters f, the regularised stand-ins for 1 / lambda, on a low-rank operator.
+
+For an n x n operator Q R' with the small core S = R'Q,
+
+    f(Q R') = f(0) I + Q g(S) R',   where g(lambda) = (f(lambda) - f(0)) / lambda.
+
+S need not be symmetric, and its eigenvectors can be nearly dependent. So f(S) and g(S) come from
+solves and products, and only the spectral cut-off uses eigenvectors.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.sample import Array
+
+
+class Filter(Protocol):
+    """A filter on one core."""
+
+    @property
+    def at_zero(self) -> float:
+        """f(0)."""
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        """Return f(S) @ columns and g(S) @ columns, or the same with S'."""
+
+
+@dataclass(frozen=True)
+class Tikhonov:
+    """f = 1 / (alpha + lambda), and so g = -f / alpha."""
+
+    core: Array
+    alpha: float
+
+    @property
+    def at_zero(self) -> float:
+        return 1 / self.alpha
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        shifted = np.array(self.core.T if transposed else self.core)
+        shifted.flat[:: len(shifted) + 1] += self.alpha
+        filtered = np.linalg.solve(shifted, columns)
+        return filtered, filtered / -self.alpha
+
+
+@dataclass(frozen=True)
+class MatrixFilter:
+    """A filter held as the two matrices f(S) and g(S)."""
+
+    at_zero: float
+    filtered: Array
+    quotient: Array
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        if transposed:
+            return self.filtered.T @ columns, self.quotient.T @ columns
+        return self.filtered @ columns, self.quotient @ columns
+
+
+class Spectrum:
+    """The core S of an operator, from which every filter of a grid is made."""
+
+    def __init__(self, core: Array) -> None:
+        if not np.isfinite(core).all():
+            raise EstimationError(
+                "the estimated operator overflowed. Look for outliers, or change the bandwidths."
+            )
+        self.core = core
+        self._doublings: dict[float, list[MatrixFilter]] = {}
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """The real parts of the eigenvalues, in decreasing order."""
+        return np.sort(np.linalg.eigvals(self.core).real)[::-1]
+
+    @property
+    def largest(self) -> float:
+        """lambda_max, or 1 for an operator that is zero."""
+        return float(self.eigenvalues[0]) if len(self.core) and self.eigenvalues[0] > 0 else 1.0
+
+    def tikhonov(self, alpha: float) -> Filter:
+        """f = 1 / (alpha + lambda)."""
+        return Tikhonov(self.core, alpha)
+
+    def iterated_tikhonov(self, alpha: float, order: int) -> Filter:
+        """f = (1 - (alpha / (alpha + lambda))^order) / lambda."""
+        once = MatrixFilter(1 / alpha, *self.tikhonov(alpha).apply(np.eye(len(self.core))))
+        return self._repeat([once], order)
+
+    def landweber(self, iterations: int, step: float) -> Filter:
+        """f = (1 - (1 - a lambda)^(iterations + 1)) / lambda, with a = step / lambda_max."""
+        rate = step / self.largest
+        once = MatrixFilter(rate, rate * np.eye(len(self.core)), np.zeros_like(self.core))
+        return self._repeat(self._doublings.setdefault(step, [once]), iterations + 1)
+
+    def cutoff(self, threshold: float) -> Filter:
+        """f = 1 / lambda where sqrt(lambda) > threshold, else 0; real parts are compared."""
+        values, left, right = self._eigenvectors
+        kept = values.real > threshold**2
+        values, left, right = values[kept], left[:, kept].conj().T, right[:, kept]
+        coordinates = np.linalg.solve(left @ right, left)
+        return MatrixFilter(
+            0.0, ((right / values) @ coordinates).real, ((right / values**2) @ coordinates).real
+        )
+
+    @cached_property
+    def _eigenvectors(self) -> tuple[Array, Array, Array]:
+        from scipy.linalg import eig
+
+        return eig(self.core, left=True, right=True)
+
+    def _repeat(self, doublings: list[MatrixFilter], times: int) -> MatrixFilter:
+        """Apply a filter `times` times, each to the last residual, in log(times) products."""
+        while len(doublings) < times.bit_length():
+            doublings.append(self._then(doublings[-1], doublings[-1]))
+        result, *others = (doublings[bit] for bit in range(times.bit_length()) if times >> bit & 1)
+        for other in others:
+            result = self._then(result, other)
+        return result
+
+    def _then(self, first: MatrixFilter, second: MatrixFilter) -> MatrixFilter:
+        """Residuals 1 - lambda f multiply, so f = f1 + f2 - lambda f1 f2."""
+        product = first.filtered @ second.filtered
+        return MatrixFilter(
+            first.at_zero + second.at_zero,
+            first.filtered + second.filtered - self.core @ product,
+            first.quotient + second.quotient - product,
+        )

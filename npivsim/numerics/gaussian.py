@@ -1,0 +1,171 @@
+"""The Gaussian kernel matrix K[i, j] = exp(-|a_i - a_j|^2 / 2) of scaled points.
+
+Three forms give the same products: the matrix itself where n is small, a pivoted Cholesky factor
+where its rank is low, and blocks of rows otherwise.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.progress import track
+from npivsim.sample import Array
+
+#: No entry of K - F F' exceeds this, where F is the factor.
+TOLERANCE = 1e-13
+#: Up to this n the matrix may be held whole (32 MB).
+DENSE_ROWS = 2000
+#: Numbers in one block of rows (16 MB).
+BLOCK_SIZE = 2_000_000
+#: Numbers in the largest factor that is built in preference to row blocks (800 MB).
+FACTOR_SIZE = 100_000_000
+_CANDIDATES = 384
+# Smaller kernel values would lead to subnormal numbers, which are slow.
+_LOWEST_EXPONENT = -300.0
+
+
+def row_blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Split `rows` into slices that each span about `BLOCK_SIZE` numbers."""
+    height = max(1, BLOCK_SIZE // max(1, columns))
+    for start in track(range(0, rows, height), "row blocks"):
+        yield slice(start, start + height)
+
+
+def log_kernel(first: Array, second: Array) -> Array:
+    """Return -|a_i - b_j|^2 / 2 for the rows a_i of `first` and b_j of `second`."""
+    half_first = -0.5 * np.einsum("ij,ij->i", first, first)
+    half_second = -0.5 * np.einsum("ij,ij->i", second, second)
+    if min(half_first.min(initial=0), half_second.min(initial=0)) > -100:
+        # One matrix product. Its rounding grows with |a|^2, so far points take the loop below.
+        left = np.column_stack([first, half_first, np.ones(len(first))])
+        right = np.column_stack([second, np.ones(len(second)), half_second])
+        return left @ right.T
+    total = np.zeros((len(first), len(second)))
+    for column in range(first.shape[1]):
+        difference = np.subtract.outer(first[:, column], second[:, column])
+        difference *= difference
+        total += difference
+    total *= -0.5
+    return total
+
+
+def exponentiate(exponent: Array) -> Array:
+    """Turn logarithms of kernel values into the values, in place."""
+    np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
+    return np.exp(exponent, out=exponent)
+
+
+def kernel(first: Array, second: Array) -> Array:
+    """Return exp(-|a_i - b_j|^2 / 2)."""
+    return exponentiate(log_kernel(first, second))
+
+
+class GaussianMatrix:
+    """The kernel matrix of `points`, shape (n, dimensions), already divided by the bandwidth."""
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+
+    def apply(self, columns: Array) -> Array:
+        """Return K @ columns."""
+        n, dimensions = self.points.shape
+        if n <= DENSE_ROWS and (dimensions > 1 or n <= 300):
+            return self._dense @ columns
+        factor = self._cheap_factor
+        if factor is not None:
+            return factor @ (factor.T @ columns)
+        blocks = [kernel(self.points[rows], self.points) @ columns for rows in row_blocks(n, n)]
+        return np.concatenate(blocks)
+
+    @cached_property
+    def factor(self) -> Array:
+        """F, shape (n, rank), with K = F F' to within `TOLERANCE`."""
+        n = len(self.points)
+        limit = min(n, 5000, 2 * FACTOR_SIZE // n)
+        factor = pivoted_cholesky(self.points, limit)
+        if factor is None:
+            raise EstimationError(
+                f"the kernel matrix of z has a rank above {limit}, too high to solve at n = {n}. "
+                "Use a wider bandwidth on z, or fewer z columns."
+            )
+        return factor
+
+    @cached_property
+    def _dense(self) -> Array:
+        return kernel(self.points, self.points)
+
+    @cached_property
+    def _cheap_factor(self) -> Array | None:
+        # A factor costs n rank^2, and a few passes over the rows about 150 n^2.
+        n = len(self.points)
+        limit = min(int(12 * np.sqrt(n)), FACTOR_SIZE // n)
+        return pivoted_cholesky(self.points, limit)
+
+
+def pivoted_cholesky(points: Array, limit: int) -> Array | None:
+    """Factor the kernel matrix of `points`, or return None if that needs over `limit` columns."""
+    if len(points) > DENSE_ROWS:
+        return _blocked_cholesky(points, limit)
+    n = len(points)
+    coordinates = np.ascontiguousarray(points.T) * np.sqrt(0.5)
+    factor = np.empty((min(limit, n), n))
+    remainder = np.ones(n)
+    for rank in range(len(factor) + 1):
+        pivot = remainder.argmax()
+        if remainder[pivot] <= TOLERANCE / 10:
+            return factor[:rank].T.copy()
+        if rank == len(factor):
+            break
+        distance = np.square(coordinates - coordinates[:, pivot, None]).sum(axis=0)
+        column = exponentiate(-distance) - factor[:rank, pivot] @ factor[:rank]
+        np.divide(column, np.sqrt(remainder[pivot]), out=factor[rank])
+        remainder -= np.square(factor[rank])
+        remainder[pivot] = 0.0
+    return None
+
+
+def _blocked_cholesky(points: Array, limit: int) -> Array | None:
+    """Add many pivots in each pass over the data, so that the work is in matrix products."""
+    n = len(points)
+    factor = np.empty((limit, n))  # memory is taken only as rows are filled
+    remainder = np.ones(n)
+    rank = 0
+    while (largest := remainder.max()) > TOLERANCE:
+        # Pivots close to the largest remainder keep the elimination stable.
+        threshold = max(largest / 1000, TOLERANCE / 2)
+        eligible = np.flatnonzero(remainder > threshold)
+        spread = eligible[:: -(-len(eligible) // _CANDIDATES)]
+        candidates = np.union1d(spread, [remainder.argmax()])
+        known = factor[:rank, candidates]
+        schur = kernel(points[candidates], points[candidates]) - known.T @ known
+        chosen, triangle = _choose_pivots(schur, threshold)
+        if rank + len(chosen) > limit:
+            return None
+        pivots, inverse = candidates[chosen], np.linalg.inv(triangle)
+        width = max(1, BLOCK_SIZE // max(1, len(chosen)))
+        for start in range(0, n, width):
+            part = slice(start, start + width)
+            block = kernel(points[pivots], points[part]) - known[:, chosen].T @ factor[:rank, part]
+            factor[rank : rank + len(chosen), part] = block = inverse @ block
+            remainder[part] -= np.einsum("ij,ij->j", block, block)
+        # Each candidate's remainder is now at most the threshold; rounding must not say otherwise.
+        remainder[candidates] = np.minimum(remainder[candidates], threshold)
+        rank += len(chosen)
+    return factor[:rank].T
+
+
+def _choose_pivots(matrix: Array, threshold: float) -> tuple[list[int], Array]:
+    """Return the pivots above `threshold`, and the lower Cholesky factor of their block."""
+    remainder = matrix.diagonal().copy()
+    factor = np.empty_like(matrix)
+    chosen: list[int] = []
+    while remainder[pivot := int(remainder.argmax())] > threshold:
+        rank = len(chosen)
+        column = matrix[pivot] - factor[:rank, pivot] @ factor[:rank]
+        factor[rank] = column / np.sqrt(remainder[pivot])
+        remainder -= np.square(factor[rank])
+        remainder[pivot] = 0.0
+        chosen.append(pivot)
+    return chosen, np.tril(factor[: len(chosen), chosen].T)
