@@ -1,0 +1,1 @@
+"""One module for each paper, the baselines, the tuning rule and the intervals."""

@@ -1,0 +1,217 @@
+"""Darolles, Fan, Florens and Renault (2011): nonparametric instrumental regression.
+
+The simplified system of Section 5, which is (14) of Florens (2002), has row-normalised smoothers
+A on w and B on z, and phi(t) = b(t)' f(A B) A y. The two-step system (5.2) keeps the integrals:
+
+    A[m, n] = integral of A_n(w) K_h(w - w_m, w) dw,
+    B[l, m] = integral of B_m(z) K_h(z - z_l, z) dz.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.estimators import ladders
+from npivsim.estimators.base import (
+    Basis,
+    Candidates,
+    Method,
+    Operator,
+    remembered,
+    role_refusal,
+)
+from npivsim.estimators.centring import NormalizingMethod, centred
+from npivsim.estimators.options import (
+    BANDWIDTH,
+    ITERATIONS,
+    POSITIVE,
+    STEP,
+    Bandwidth,
+    choice,
+    option,
+    per_column,
+    whole,
+)
+from npivsim.estimators.spectral import SpectralOperator
+from npivsim.numerics.filters import Filter, Spectrum
+from npivsim.numerics.integrated import IntegratedSmoother
+from npivsim.numerics.maps import Factors, FunctionMap, LinearMap, WeightedKernel
+from npivsim.numerics.smoothers import Smoother
+from npivsim.sample import Array, Roles, Sample
+
+#: Where the paper's rule looks for alpha: ten points to a decade.
+RULE_PENALTIES = np.logspace(-6, 0, 61)
+
+
+@dataclass(frozen=True)
+class Darolles(NormalizingMethod):
+    """Definition 4.2, under any of four regularisation schemes."""
+
+    name = "darolles"
+    summary = "Nonparametric, four schemes, smoothing on z and w (Darolles et al. 2011)"
+
+    bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
+    bandwidth_w: Bandwidth = option(BANDWIDTH, "SD of the kernel on w", tuned=True, columns="w")
+    scheme: str | None = option(
+        choice("tikhonov", "iterated_tikhonov", "landweber", "cutoff"),
+        "the filter; left out, it is landweber if only iterations is given, else tikhonov",
+        cheap=True,
+    )
+    alpha: float = option(
+        POSITIVE, "Tikhonov parameter, or the least eigenvalue kept", tuned=True, cheap=True
+    )
+    iterations: int = option(
+        ITERATIONS, "m of landweber, or the order of iterated_tikhonov (2)", tuned=True, cheap=True
+    )
+    step: float = option(STEP, "Landweber step, times the largest eigenvalue", 0.5, cheap=True)
+    degree: int = option(
+        whole(0, 1), "local constant or linear; 0 once the regularisation is given", tuned=True
+    )
+    system: str = option(
+        choice("simplified", "two_step"), "take kernel integrals at centres, or not", "simplified"
+    )
+    kernel: str = option(
+        choice("gaussian", "generalised"), "generalised corrects at the support's edges", "gaussian"
+    )
+    start: str = option(choice("zero", "y"), "the coefficients to regularise towards", "zero")
+    rule: str = option(
+        choice("pilot", "residual"), "how a missing alpha is chosen", "pilot", cheap=True
+    )
+
+    @property
+    def _scheme(self) -> str:
+        only_iterations = self.alpha is None and self.iterations is not None
+        return self.scheme or ("landweber" if only_iterations else "tikhonov")
+
+    def refusal(self, roles: Roles) -> str | None:
+        integrals = self.system == "two_step"
+        if self.degree == 1 and (integrals or self.kernel == "generalised"):
+            return "degree 1 goes with the simplified system and the Gaussian kernel only"
+        if (integrals or self.kernel == "generalised") and len(roles.w) > 2:
+            return "the two-step system and generalised kernels take at most 2 w columns"
+        if self._scheme == "iterated_tikhonov" and self.iterations == 0:
+            return "iterated_tikhonov needs iterations of 1 or more"
+        if self.rule == "residual" and self._scheme != "tikhonov":
+            return "the residual rule is for the tikhonov scheme"
+        return role_refusal(roles, x=False, z=(1, 1 if integrals else 3))
+
+    def left_out(self, roles: Roles) -> tuple[str, ...]:
+        needed = {"bandwidth_z", "bandwidth_w"}
+        if self.rule == "pilot":
+            needed.add("iterations" if self._scheme == "landweber" else "alpha")
+            plain = (self.system, self.kernel, self.start) == ("simplified", "gaussian", "zero")
+            if plain and (self.scheme, self.alpha, self.iterations) == (None, None, None):
+                needed.add("degree")
+        return tuple(name for name in super().left_out(roles) if name in needed)
+
+    def unused(self) -> tuple[str, ...]:
+        if self._scheme == "landweber":
+            return ("alpha",) if self.alpha is not None else ()
+        iterates = self._scheme == "iterated_tikhonov"
+        return ("iterations",) if self.iterations is not None and not iterates else ()
+
+    def candidates(self, sample: Sample) -> Candidates:
+        return {
+            "bandwidth_z": ladders.bandwidths_for_z(sample.z),
+            "bandwidth_w": ladders.bandwidths_for_w(sample.w),
+            "alpha": ladders.PENALTIES[3:],
+            "iterations": ladders.ITERATION_COUNTS,
+            "degree": (0, 1) if sample.z.shape[1] == 1 and sample.w.shape[1] <= 4 else (0,),
+        }
+
+    def own_rule(self, sample: Sample) -> Method:
+        if self.rule != "residual" or self.alpha is not None:
+            return self
+        return replace(self, alpha=choose_by_residuals(self.residual_criterion(sample)))
+
+    def filter(self, spectrum: Spectrum) -> Filter:
+        if self._scheme == "landweber":
+            return spectrum.landweber(self.iterations, self.step)
+        if self._scheme == "iterated_tikhonov":
+            return spectrum.iterated_tikhonov(self.alpha, self.iterations or 2)
+        if self._scheme == "cutoff":
+            return spectrum.cutoff(np.sqrt(self.alpha))
+        return spectrum.tikhonov(self.alpha)
+
+    def residual_criterion(self, sample: Sample) -> Array:
+        """Return |T*r - T*T phi_(2)|^2 / alpha^2 of Section 5 at each of `RULE_PENALTIES`.
+
+        With phi_(2) the iterated Tikhonov estimate of order 2, the residual is
+        alpha^2 (alpha + T*T)^-2 T*r. Its norm is the mean square over the sample.
+        """
+        operator = self.prepare_as_given(centred(sample) if self.normalize else sample)
+        values = []
+        for alpha in RULE_PENALTIES:
+            filter = operator.spectrum.tikhonov(alpha)
+            twice, _ = filter.apply(filter.apply(operator.reduced)[0])
+            values.append(np.mean(np.square(alpha * operator.left @ twice)))
+        return np.array(values)
+
+    def prepare_as_given(self, sample: Sample) -> SpectralOperator:
+        smoother, on_z, basis = remembered(
+            sample, self._key("z", self.bandwidth_z), lambda: self._regressor_side(sample.z)
+        )
+        on_w = remembered(
+            sample, self._key("w", self.bandwidth_w), lambda: self._instrument_side(sample.w)
+        )
+        if self.start == "zero":
+            at_sample = (lambda c: smoother.matrix.apply(c)) if self.system == "two_step" else None
+            return SpectralOperator(sample, on_z, on_w, basis, phi_at_sample=at_sample)
+        # c = y + f(A B) A (y - B y)
+        return SpectralOperator(
+            sample,
+            on_z,
+            on_w,
+            Basis(lambda points: np.tile(smoother.rows(points), 2), smoother.bandwidth),
+            source=FunctionMap(
+                lambda v: on_w.apply(v - on_z.apply(v)),
+                lambda v: (back := on_w.apply_transposed(v)) - on_z.apply_transposed(back),
+            ),
+            phi_at_sample=lambda c: smoother.matrix.apply(c[: sample.n] + c[sample.n :]),
+            direct=True,
+        )
+
+    def _key(self, role: str, bandwidth: Bandwidth) -> tuple[object, ...]:
+        shape = (self.degree or 0, self.system, self.kernel, self.normalize)
+        return self.name, role, bandwidth, shape
+
+    def _regressor_side(self, z: Array) -> tuple[Smoother, Factors, Basis]:
+        smoother = self._smoother(z, self.bandwidth_z)
+        return smoother, self._matrix(smoother).factors(), Basis(smoother.rows, smoother.bandwidth)
+
+    def _instrument_side(self, w: Array) -> LinearMap:
+        return self._matrix(self._smoother(w, self.bandwidth_w))
+
+    def _matrix(self, smoother: Smoother) -> IntegratedSmoother | WeightedKernel:
+        return IntegratedSmoother(smoother) if self.system == "two_step" else smoother.matrix
+
+    def _smoother(self, data: Array, bandwidth: Bandwidth) -> Smoother:
+        support = None
+        if self.kernel == "generalised":
+            support = np.array([data.min(axis=0), data.max(axis=0)])
+            if not self.normalize:
+                require_unit_interval(data)
+                support = np.outer([0.0, 1.0], np.ones(data.shape[1]))
+        return Smoother(data, per_column(bandwidth, data), self.degree or 0, support)
+
+
+def require_unit_interval(data: Array) -> None:
+    """Refuse data that a formula on [0, 1] cannot take as they are."""
+    if data.min() < 0 or data.max() > 1:
+        raise EstimationError(
+            "with normalize: false, z and w must lie in [0, 1]. Rescale them, or use normalize."
+        )
+
+
+def choose_by_residuals(criterion: Array) -> float:
+    """Return the alpha of the criterion's lowest interior local minimum.
+
+    The criterion tends to zero at both ends, so its global minimum is of no use. Where it has no
+    interior minimum, this takes the alpha at which its logarithm bends upwards most.
+    """
+    level = np.log(np.maximum(criterion, 1e-300))
+    before, here, after = level[:-2], level[1:-1], level[2:]
+    minima = (here < before) & (here <= after)
+    score = np.where(minima, here, np.inf) if minima.any() else 2 * here - before - after
+    return float(RULE_PENALTIES[1:-1][score.argmin()])

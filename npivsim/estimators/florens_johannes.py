@@ -1,0 +1,184 @@
+"""Florens, Johannes and Van Bellegem (2008): instrumental regression in partially linear models.
+
+With R = (alpha I + Gz Gw / n^2)^-1,
+
+    (4.10)  beta = (x' Gw R x)^-1 x' Gw R y,
+    (6.1)   phi(t) = sum_i K_h(z_i - t) [Gw R (y - x beta)]_i / (n^2 pi(t)).
+
+pi and tau are normal densities fitted to z and to w, as in the paper's Section 6.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npivsim.estimators import ladders
+from npivsim.estimators.base import (
+    Basis,
+    Candidates,
+    LinearFit,
+    Operator,
+    Solved,
+    no_basis,
+    remembered,
+    role_refusal,
+    solve_for_beta,
+)
+from npivsim.estimators.centring import NormalizingMethod
+from npivsim.estimators.options import (
+    BANDWIDTH,
+    POSITIVE,
+    Bandwidth,
+    choice,
+    option,
+    per_column,
+)
+from npivsim.estimators.spectral import SpectralOperator
+from npivsim.numerics.gaussian import GaussianMatrix
+from npivsim.numerics.gram import NormalGram
+from npivsim.numerics.maps import Factors, LinearMap, WeightedKernel, centre
+from npivsim.numerics.smoothers import spread
+from npivsim.sample import Array, Roles, Sample
+
+NEAR_POLE = (
+    "the operator has an eigenvalue below -alpha/2, near or past the pole of Tikhonov's filter, "
+    "so the estimate may be wild; a larger alpha or integration=exact avoids it"
+)
+
+
+@dataclass(frozen=True)
+class FlorensJohannes(NormalizingMethod):
+    """The general estimator (4.10), with the efficient weighting of Section 5 as an option."""
+
+    name = "florens_johannes"
+    summary = "Partly linear, Tikhonov, smoothing on z and w (Florens, Johannes, Van Bellegem 2008)"
+
+    alpha: float = option(POSITIVE, "Tikhonov parameter", tuned=True, cheap=True)
+    bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
+    bandwidth_w: Bandwidth = option(BANDWIDTH, "SD of the kernel on w", tuned=True, columns="w")
+    integration: str = option(
+        choice("point", "exact"), "take each kernel integral at its centre, or exactly", "exact"
+    )
+    tau_scale: float = option(POSITIVE, "covariance of tau over the covariance of w", 1.2)
+    weighting: str = option(
+        choice("normal", "efficient"), "tau is normal, or an estimate of Var(u|w) f(w)", "normal"
+    )
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles)
+
+    def candidates(self, sample: Sample) -> Candidates:
+        on_w = ladders.bandwidths_for_w(sample.w)
+        on_z = ladders.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
+        if self.integration == "exact":
+            on_w = ladders.integrable(on_w, sample.w, self.tau_scale)
+            on_z = ladders.integrable(on_z, sample.z, 1.0) if sample.roles.z else on_z
+        penalties = ladders.PENALTIES if sample.roles.z else [1.0]
+        return {"alpha": penalties, "bandwidth_z": on_z, "bandwidth_w": on_w}
+
+    def prepare_as_given(self, sample: Sample) -> Operator:
+        exact = self.integration == "exact"
+
+        def instrument_gram() -> WeightedKernel:
+            bandwidth = per_column(self.bandwidth_w, sample.w)
+            gram = NormalGram.fit(sample.w, bandwidth, self.tau_scale, self.normalize)
+            return gram.exact("w", sample.n**-2) if exact else gram.at_points(sample.n**-2)
+
+        key = (self.name, self.bandwidth_w, exact, self.tau_scale, self.normalize)
+        build = partly_linear_operator(sample, self.bandwidth_z, exact, self.normalize)
+        return TikhonovOperator(sample, build, remembered(sample, key, instrument_gram))
+
+
+def partly_linear_operator(
+    sample: Sample, bandwidth: Bandwidth, exact: bool, widen: bool
+) -> Callable[[LinearMap], SpectralOperator]:
+    """Build Gz in L2(pi), and return the function that joins it to a Gw."""
+    if not sample.roles.z:
+        empty = np.empty((sample.n, 0))
+        return lambda on_w: SpectralOperator(
+            sample, Factors(empty, empty), on_w, no_basis(sample.n)
+        )
+
+    def regressor_gram() -> tuple[NormalGram, Factors, Basis]:
+        gram = NormalGram.fit(sample.z, per_column(bandwidth, sample.z), 1.0, widen)
+        factors = (gram.exact("z") if exact else gram.at_points()).factors()
+        return gram, factors, Basis(gram.rows, gram.bandwidth)
+
+    gram, factors, basis = remembered(sample, ("pi", bandwidth, exact, widen), regressor_gram)
+    at_sample = (lambda columns: gram.at_points().apply(columns)) if exact else None
+    return lambda on_w: SpectralOperator(sample, factors, on_w, basis, phi_at_sample=at_sample)
+
+
+class TikhonovOperator(Operator):
+    def __init__(
+        self, sample: Sample, build: Callable[[LinearMap], SpectralOperator], on_w: LinearMap
+    ) -> None:
+        self._w, self._build, self._operator = sample.w, build, build(on_w)
+
+    def solve(self, method: FlorensJohannes) -> LinearFit:
+        operator = self._operator
+        fit = operator.filtered(operator.spectrum.tikhonov(method.alpha))
+        if method.weighting == "efficient":
+            operator = self._build(efficient_gram(self._w, fit.residuals(), method))
+            fit = operator.filtered(operator.spectrum.tikhonov(method.alpha))
+        # The point matrices are not positive semi-definite; the exact ones are.
+        if method.integration == "point" and any(operator.spectrum.eigenvalues < -method.alpha / 2):
+            return replace(fit, flags=(NEAR_POLE,))
+        return fit
+
+
+def efficient_gram(w: Array, residuals: Array, method: FlorensJohannes) -> WeightedKernel:
+    """Return Gw / n^2 for tau = Var(u | w) f(w) / Var(u), the choice of Theorem 5.1.
+
+    Both factors are kernel estimates at the normal reference bandwidth. The variance has two
+    added observations at its overall mean, since a lone point would otherwise be weighted by its
+    own residual. tau is held at its values at w_i and w_j: Gw[i, j] = K(w_i - w_j) /
+    sqrt(tau_i tau_j), where exact integration makes K the kernel convolved with itself.
+    """
+    n, dimensions = w.shape
+    pilot = 1.06 * spread(w) * n ** (-1 / (4 + dimensions))
+    squares = np.column_stack([np.ones(n), residuals**2 / np.mean(residuals**2)])
+    mass, weighted = GaussianMatrix(centre(w) / pilot).apply(squares).T
+    bandwidth = per_column(method.bandwidth_w, w)
+    if method.integration == "exact":
+        bandwidth *= math.sqrt(2)
+    tau = (weighted + 2) / (mass + 2) * mass / n * np.prod(bandwidth / pilot)
+    side = 1 / (n * np.sqrt(tau))[:, None]
+    return WeightedKernel(GaussianMatrix(centre(w) / bandwidth), side, side)
+
+
+@dataclass(frozen=True)
+class FlorensJohannesSeparate(NormalizingMethod):
+    """(3.3): beta = (g'x)^-1 g'y, with g_i = sum over j != i of x_j K_h(w_i - w_j) / tau(w_i)."""
+
+    name = "florens_johannes_separate"
+    summary = "beta alone, where x and z have independent instruments (the same paper, (3.3))"
+    estimates_phi = False
+
+    bandwidth_w: Bandwidth = option(BANDWIDTH, "SD of the kernel on w", tuned=True, columns="w")
+    tau_scale: float = option(POSITIVE, "covariance of tau over the covariance of w", 1.2)
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles) if roles.x else "it estimates beta alone, so it needs an x"
+
+    def candidates(self, sample: Sample) -> Candidates:
+        return {"bandwidth_w": ladders.bandwidths_for_w(sample.w)}
+
+    def prepare_as_given(self, sample: Sample) -> Operator:
+        bandwidth = per_column(self.bandwidth_w, sample.w)
+        gram = NormalGram.fit(sample.w, bandwidth, self.tau_scale, self.normalize).at_points()
+        instruments = gram.apply(sample.x) - gram.left * sample.x
+        weights = solve_for_beta(instruments.T @ sample.x, instruments.T)
+        beta = weights @ sample.y
+        return Solved(
+            LinearFit(
+                sample.y,
+                beta,
+                np.empty(0),
+                no_basis(0),
+                lambda: sample.x @ beta,
+                lambda rows: (weights, np.zeros((len(rows), sample.n))),
+            )
+        )

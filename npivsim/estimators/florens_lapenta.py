@@ -1,0 +1,53 @@
+"""Florens and Lapenta (2023): partly linear IV regression without smoothing on the instruments.
+
+With omega = exp(i .) and a standard normal mu on the standardised instruments, (25) and (26) give
+Gw[i, j] = exp(-|w_i - w_j|^2 / 2) / n^2. Gz is the exact Gram matrix in L2(pi), with pi the normal
+density fitted to z. The Landweber-Fridman filter on Gw Gz then gives beta (22) and phi (23).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.estimators import ladders
+from npivsim.estimators.base import Candidates, Operator, remembered, role_refusal
+from npivsim.estimators.centring import NormalizingMethod
+from npivsim.estimators.florens_johannes import partly_linear_operator
+from npivsim.estimators.options import BANDWIDTH, ITERATIONS, STEP, Bandwidth, option
+from npivsim.numerics.filters import Filter, Spectrum
+from npivsim.numerics.gaussian import GaussianMatrix
+from npivsim.numerics.maps import WeightedKernel, centre
+from npivsim.sample import Roles, Sample
+
+
+@dataclass(frozen=True)
+class FlorensLapenta(NormalizingMethod):
+    """The estimators (22) and (23); without x, the fully nonparametric (24)."""
+
+    name = "florens_lapenta"
+    summary = "Partly linear, Landweber-Fridman, no smoothing on w (Florens, Lapenta 2023)"
+
+    iterations: int = option(ITERATIONS, "m: the sum has m + 1 terms", tuned=True, cheap=True)
+    step: float = option(STEP, "the step a, times the largest eigenvalue", 0.5, cheap=True)
+    bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles)
+
+    def candidates(self, sample: Sample) -> Candidates:
+        if not sample.roles.z:
+            return {"iterations": [0], "bandwidth_z": [1.0]}
+        on_z = ladders.integrable(ladders.bandwidths_for_z(sample.z), sample.z, 1.0)
+        return {"iterations": ladders.ITERATION_COUNTS, "bandwidth_z": on_z}
+
+    def filter(self, spectrum: Spectrum) -> Filter:
+        return spectrum.landweber(self.iterations, self.step)
+
+    def prepare_as_given(self, sample: Sample) -> Operator:
+        def instrument_gram() -> WeightedKernel:
+            standardised = centre(sample.w) / sample.w.std(axis=0, ddof=1)
+            side = np.full((sample.n, 1), 1 / sample.n)
+            return WeightedKernel(GaussianMatrix(standardised), side, side)
+
+        build = partly_linear_operator(sample, self.bandwidth_z, True, self.normalize)
+        return build(remembered(sample, self.name, instrument_gram))

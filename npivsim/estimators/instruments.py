@@ -1,0 +1,84 @@
+"""A modest set of functions of the instruments, and how strongly they predict the regressors."""
+
+from itertools import combinations
+
+import numpy as np
+
+from npivsim.numerics.bases import cosine_basis, empirical_cdf, orthonormal_basis
+from npivsim.numerics.maps import centre
+from npivsim.numerics.smoothers import spread
+from npivsim.sample import Array, Sample
+
+
+def rank_cosines(values: Array, terms: int) -> Array:
+    """Return `terms` cosines of the ranks of one variable, without the constant."""
+    ranks = empirical_cdf(np.sort(values), values) - 0.5 / len(values)
+    return cosine_basis(ranks, terms + 1)[:, 1:]
+
+
+def instrument_functions(sample: Sample) -> Array:
+    """Return orthonormal functions of w, few enough to leave little many-instrument bias.
+
+    They are the instruments, their products, a few cosines of each one's ranks, and more cosines
+    of the prediction of each z column, along which most is learnt about phi.
+    """
+    n, w = sample.n, np.clip(centre(sample.w) / spread(sample.w), -6, 6)
+    names = sample.roles.w
+    varied = [w[:, k] for k, name in enumerate(names) if name not in sample.roles.x]
+    few = 2 if len(varied) > 2 else 3
+    columns = [np.ones((n, 1)), centre(sample.w), *(rank_cosines(each, few) for each in varied)]
+    if len(varied) <= 4:
+        columns += [(first * second)[:, None] for first, second in combinations(varied, 2)]
+    basis = orthonormal_basis(np.hstack(columns))
+    linear = orthonormal_basis(centre(w))
+    terms = int(np.clip(1.2 * n ** (1 / 3), 3, 24))
+    indices = []
+    for column in centre(sample.z).T:
+        index = varied[0] if len(varied) == 1 else _prediction(column, linear, basis)
+        indices.append(np.round(index / (index.std() or 1.0), 9))
+        columns += [rank_cosines(indices[-1], terms), np.square(indices[-1])[:, None]]
+    for first, second in combinations(indices, 2):
+        products = rank_cosines(first, 3)[:, :, None] * rank_cosines(second, 3)[:, None, :]
+        columns.append(products.reshape(n, -1))
+    return orthonormal_basis(np.hstack(columns), 1e-7)
+
+
+def _prediction(column: Array, linear: Array, flexible: Array) -> Array:
+    """Return the linear prediction, unless the flexible one is better by Schwarz's criterion."""
+
+    def criterion(basis: Array) -> float:
+        left = max(column @ column - np.square(basis.T @ column).sum(), 1e-12 * column @ column)
+        return len(column) * np.log(left) + basis.shape[1] * np.log(len(column))
+
+    best = min((linear, flexible), key=criterion)
+    return best @ (best.T @ column)
+
+
+def singular_values(sample: Sample, count: int = 5) -> tuple[Array, float]:
+    """Return the leading singular values of v -> E[v | w], and the size of one that is only noise.
+
+    v ranges over the endogenous x columns and over smooth functions of z, net of the exogenous
+    regressors, so these are canonical correlations. Near 1 is strong; near the noise level, which
+    unrelated instruments would reach, is weak.
+    """
+    roles = sample.roles
+    parts: dict[bool, list[Array]] = {True: [np.ones((sample.n, 1))], False: []}
+    for name, column in zip(roles.x, centre(sample.x).T, strict=True):
+        parts[name in roles.w].append(column[:, None])
+    for name, column in zip(roles.z, sample.z.T, strict=True):
+        parts[name in roles.w].append(rank_cosines(column, count))
+    if not parts[False]:
+        return np.empty(0), 0.0
+    exogenous = orthonormal_basis(np.hstack(parts[True]))
+    regressors, instruments = (
+        _net_of(exogenous, basis)
+        for basis in (orthonormal_basis(np.hstack(parts[False])), instrument_functions(sample))
+    )
+    values = np.linalg.svd(instruments.T @ regressors, compute_uv=False)
+    noise = (np.sqrt(instruments.shape[1]) + np.sqrt(regressors.shape[1])) / np.sqrt(sample.n)
+    return np.minimum(values[:count], 1), min(float(noise), 1.0)
+
+
+def _net_of(known: Array, basis: Array) -> Array:
+    left, values, _ = np.linalg.svd(basis - known @ (known.T @ basis), full_matrices=False)
+    return left[:, values > 1e-4]

@@ -1,0 +1,95 @@
+"""Ordinary and two-stage least squares, linear in x and z."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.estimators.base import Basis, LinearFit, Method, Operator, Solved, role_refusal
+from npivsim.estimators.options import BOOLEAN, option
+from npivsim.numerics.bases import orthonormal_basis
+from npivsim.numerics.maps import centre
+from npivsim.sample import Array, Roles, Sample
+
+
+@dataclass(frozen=True)
+class Ols(Method):
+    """Least squares. phi is the intercept plus the line in z."""
+
+    name = "ols"
+    summary = "Least squares, linear in x and z; ignores the instruments"
+    uses_instruments = False
+
+    intercept: bool = option(BOOLEAN, "include a constant", True)
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles, w=False)
+
+    def prepare(self, sample: Sample) -> Operator:
+        return Solved(two_stage_fit(sample, self._line(sample), self._instruments(sample)))
+
+    def _instruments(self, sample: Sample) -> Array | None:
+        return None
+
+    def _line(self, sample: Sample) -> Basis:
+        origin = sample.z.mean(axis=0) if self.intercept else 0.0
+        slopes = np.eye(sample.z.shape[1] + self.intercept)[self.intercept :]
+        return Basis(
+            lambda points: self._with_constant(points - origin),
+            exact_derivative=lambda points, column: np.tile(slopes[column], (len(points), 1)),
+        )
+
+    def _with_constant(self, columns: Array) -> Array:
+        return np.column_stack([np.ones(len(columns)), columns]) if self.intercept else columns
+
+
+@dataclass(frozen=True)
+class Tsls(Ols):
+    """Two-stage least squares with a linear first stage."""
+
+    name = "tsls"
+    summary = "Two-stage least squares, linear in x, z and w"
+    uses_instruments = True
+
+    def refusal(self, roles: Roles) -> str | None:
+        regressors = len(roles.x) + len(roles.z)
+        if roles.w and len(roles.w) < regressors:
+            return (
+                f"it needs as many instruments as regressors: {regressors}, not {len(roles.w)} "
+                "(list an exogenous regressor in w too)"
+            )
+        return role_refusal(roles)
+
+    def _instruments(self, sample: Sample) -> Array:
+        return self._with_constant(centre(sample.w) if self.intercept else sample.w)
+
+
+def two_stage_fit(sample: Sample, basis: Basis, instruments: Array | None) -> LinearFit:
+    """Regress y on x and the basis at z, both projected on `instruments` if there are any."""
+    count = sample.x.shape[1]
+    regressors = np.hstack([sample.x, basis.evaluate(sample.z)])
+    scale = np.sqrt(np.einsum("ij,ij->j", regressors, regressors))
+    scale[scale == 0] = 1
+    span = None if instruments is None else orthonormal_basis(instruments)
+    projected = regressors / scale if span is None else span.T @ regressors / scale
+    left, values, right = np.linalg.svd(projected, full_matrices=False)
+    if len(values) < regressors.shape[1] or values[-1] <= 1e-10 * values[0]:
+        raise EstimationError(
+            f"the {regressors.shape[1]} coefficients are not identified: the regressors are "
+            "collinear, or the instruments vary in too few ways. Fit fewer terms."
+        )
+    inverse = (right.T / values / scale[:, None]) @ left.T
+    coefficients = inverse @ (sample.y if span is None else span.T @ sample.y)
+
+    def pull_back(rows: Array) -> tuple[Array, Array]:
+        of_beta, of_curve = inverse[:count], rows @ inverse[count:]
+        return (of_beta, of_curve) if span is None else (of_beta @ span.T, of_curve @ span.T)
+
+    return LinearFit(
+        sample.y,
+        coefficients[:count],
+        coefficients[count:],
+        basis,
+        lambda: regressors @ coefficients,
+        pull_back,
+    )

@@ -1,0 +1,88 @@
+"""The B-spline sieve estimator: two-stage least squares on splines of z and of w."""
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.estimators.base import Basis, Candidates, Operator, Solved, role_refusal
+from npivsim.estimators.centring import NormalizingMethod
+from npivsim.estimators.linear import two_stage_fit
+from npivsim.estimators.options import choice, option, whole
+from npivsim.numerics.bases import SplineBasis
+from npivsim.numerics.maps import centre, row_products
+from npivsim.sample import Array, Roles, Sample
+
+
+@dataclass(frozen=True)
+class Sieve(NormalizingMethod):
+    """phi is a tensor-product spline. Exogenous x columns enter both stages linearly."""
+
+    name = "sieve"
+    summary = "Partly linear, two-stage least squares on B-splines of z and w"
+
+    degree_z: int = option(whole(0, 10), "degree of the splines of z", tuned=True)
+    segments_z: int = option(whole(1, 200), "segments of the splines of z", tuned=True)
+    degree_w: int = option(whole(0, 10), "degree of the splines of w", tuned=True)
+    segments_w: int = option(whole(1, 200), "segments of the splines of w", tuned=True)
+    knots: str = option(choice("uniform", "quantiles"), "where the segments meet", "uniform")
+    basis_w: str | None = option(
+        choice("tensor", "additive"),
+        "how instruments combine; left out, tensor for up to two, else additive with products",
+    )
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles, z=(1, 3))
+
+    def candidates(self, sample: Sample) -> Candidates:
+        scalar_z, scalar_w = sample.z.shape[1] == 1, len(_splined(sample.roles)) <= 1
+        return {
+            "degree_z": (1, 2, 3),
+            "segments_z": (1, 2, 3, 4, 5, 6, 8, 11) if scalar_z else (1, 2, 3),
+            "degree_w": (2, 4),
+            "segments_w": (1, 2, 4, 8, 16) if scalar_w else (1, 2, 4),
+        }
+
+    def prepare_as_given(self, sample: Sample) -> Operator:
+        splines = [self._splines(column, self.degree_z, self.segments_z) for column in sample.z.T]
+        _require_room(np.prod([len(each.breaks) + each.degree - 1 for each in splines]), sample.n)
+
+        def evaluate(points: Array, derivative: int | None = None) -> Array:
+            axes = [each(points[:, k], k == derivative) for k, each in enumerate(splines)]
+            return reduce(row_products, axes)
+
+        basis = Basis(evaluate, exact_derivative=evaluate)
+        return Solved(two_stage_fit(sample, basis, self._instruments(sample)))
+
+    def _instruments(self, sample: Sample) -> Array:
+        splined = np.isin(sample.roles.w, _splined(sample.roles))
+        columns, linear = sample.w[:, splined].T, centre(sample.w[:, ~splined])
+        axes = [self._instrument_axis(column) for column in columns]
+        if (self.basis_w or ("tensor" if len(axes) <= 2 else "additive")) == "tensor":
+            _require_room(np.prod([float(axis.shape[1]) for axis in axes]), sample.n)
+            return np.hstack([reduce(row_products, axes, np.ones((sample.n, 1))), linear])
+        products = [first * second for first, second in combinations(centre(columns.T).T, 2)]
+        return np.column_stack([np.ones(sample.n), *axes, *products, linear])
+
+    def _instrument_axis(self, column: Array) -> Array:
+        low, high = column.min(), column.max()
+        if np.all((column == low) | (column == high)):
+            return np.column_stack([column == low, column == high]).astype(float)
+        return self._splines(column, self.degree_w, self.segments_w)(column)
+
+    def _splines(self, column: Array, degree: int, segments: int) -> SplineBasis:
+        return SplineBasis.spanning(column, degree, segments, self.knots == "quantiles")
+
+
+def _splined(roles: Roles) -> list[str]:
+    return [name for name in roles.w if name not in roles.x]
+
+
+def _require_room(functions: float, n: int) -> None:
+    if functions >= n or functions > 5000 or functions * n > 1.5e8:
+        raise EstimationError(
+            f"a basis of {functions:.0f} functions is too large for {n} rows. Use fewer segments "
+            "or a lower degree."
+        )

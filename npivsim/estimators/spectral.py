@@ -1,0 +1,97 @@
+"""The core that every kernel estimator shares: a spectral filter on Gw Gz.
+
+For v = y and each column of x, the coefficients are c_v = f(Gw Gz) Dw v. Dw is Gw unless a paper
+estimates the right-hand side differently. Then
+
+    beta solves x'(Dw y - Gw Gz c_y) = x'(Dw x - Gw Gz c_x) beta,    c = c_y - c_x beta,
+
+and phi(t) is a row of kernel values at t, times c. With Gz = L R' of rank r, Q = Gw L is built
+once, and each cell of a grid costs only products with the r x r core R'Q.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from npivsim.estimators.base import Basis, LinearFit, Operator, solve_for_beta
+from npivsim.numerics.filters import Filter, Spectrum
+from npivsim.numerics.maps import Factors, LinearMap
+from npivsim.sample import Array, Sample
+
+
+class Regularised(Protocol):
+    """A method that names its filter."""
+
+    def filter(self, spectrum: Spectrum) -> Filter: ...
+
+
+class SpectralOperator(Operator):
+    """The operator Gw Gz of one sample.
+
+    `phi_at_sample` maps the coefficients to phi(z_i), where that is not Gz c. With `direct`, the
+    coefficients are c followed by y itself, for estimators that also smooth y directly.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        regressor_gram: Factors,
+        instrument_gram: LinearMap,
+        basis: Basis,
+        *,
+        source: LinearMap | None = None,
+        phi_at_sample: Callable[[Array], Array] | None = None,
+        direct: bool = False,
+    ) -> None:
+        self.y, self.x, self.basis, self._direct = sample.y, sample.x, basis, direct
+        self.left, self.right = regressor_gram.left, regressor_gram.right
+        self._source = source or instrument_gram
+        self._phi_at_sample = phi_at_sample or regressor_gram.apply
+        outcomes = np.column_stack([sample.y, sample.x])
+        if source is None:
+            both = instrument_gram.apply(np.hstack([outcomes, self.left]))
+            self.smoothed, self.pushed = np.hsplit(both, [outcomes.shape[1]])
+        else:
+            self.smoothed, self.pushed = source.apply(outcomes), instrument_gram.apply(self.left)
+        self.spectrum = Spectrum(self.right.T @ self.pushed)
+        self.reduced = self.right.T @ self.smoothed
+
+    def solve(self, method: Regularised) -> LinearFit:
+        return self.filtered(method.filter(self.spectrum))
+
+    def filtered(self, filter: Filter) -> LinearFit:
+        """Return the estimate under one filter."""
+        filtered, quotient = filter.apply(self.reduced)
+        duals = filter.at_zero * self.smoothed + self.pushed @ quotient
+        dual, beta, moments = duals[:, 0], np.empty(0), np.empty((0, 0))
+        if self.x.shape[1]:
+            system = self.x.T @ (self.smoothed - self.pushed @ filtered)
+            moments = system[:, 1:]
+            beta = solve_for_beta(moments, system[:, :1])[:, 0]
+            dual = dual - duals[:, 1:] @ beta
+        coefficients = np.concatenate([dual, self.y]) if self._direct else dual
+        return LinearFit(
+            self.y,
+            beta,
+            coefficients,
+            self.basis,
+            lambda: self.x @ beta + self._phi_at_sample(coefficients[:, None])[:, 0],
+            lambda rows: self._pull_back(filter, moments, duals[:, 1:], rows),
+        )
+
+    def _pull_back(
+        self, filter: Filter, moments: Array, duals_of_x: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """Return the weights on y of beta and of rows @ coefficients: the transpose of the fit."""
+        count = self.x.shape[1]
+        rows, direct_rows = np.hsplit(rows, [len(self.y)])
+        probes = np.hstack([self.x, rows.T])
+        filtered, quotient = filter.apply(self.pushed.T @ probes, transposed=True)
+        probes[:, :count] -= self.right @ filtered[:, :count]
+        probes[:, count:] *= filter.at_zero
+        probes[:, count:] += self.right @ quotient[:, count:]
+        weights = self._source.apply_transposed(probes).T
+        of_beta = solve_for_beta(moments, weights[:count])
+        of_curve = weights[count:] - (rows @ duals_of_x) @ of_beta
+        return of_beta, of_curve + direct_rows if self._direct else of_curve
