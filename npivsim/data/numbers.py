@@ -1,0 +1,198 @@
+"""Read a table's columns as numbers, and settle what a point or a comma in them means."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.data.spelling import MISSING_MARKS, TRUTH_VALUES, is_number, parse_number
+from npivsim.data.table import Column, Table, quote
+from npivsim.errors import InputError
+from npivsim.sample import Array
+
+_DECIMALS = (".", ",")
+# On these characters alone float() agrees with parse_number, at a fifth of the cost.
+_PLAIN = {decimal: re.compile(rf"[0-9eE+\-{decimal}]*") for decimal in _DECIMALS}
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """A column's text, and its values under each decimal mark that fits all of it."""
+
+    texts: list[str]
+    values: dict[str, Array]
+
+    def first_difference(self) -> int | None:
+        """Return the first row whose value depends on the decimal mark."""
+        if len(self.values) < 2:
+            return None
+        point, comma = self.values.values()
+        rows = np.flatnonzero((point != comma) & ~np.isnan(point))
+        return int(rows[0]) if rows.size else None
+
+
+def read_numbers(
+    table: Table, decimal: str | None, missing: Sequence[str]
+) -> tuple[dict[str, Array], list[str]]:
+    """Return each column as floats, with NaN where a value is missing, and notes for the user."""
+    marks = MISSING_MARKS | {mark.strip().lower() for mark in missing}
+    allowed = (decimal,) if decimal else _DECIMALS
+    readings = {name: _read_column(table, name, allowed, marks) for name in table.columns}
+    shown = {next(iter(each.values)) for each in readings.values() if len(each.values) == 1}
+    columns, notes = {}, []
+    for name, reading in readings.items():
+        chosen = _choose_decimal(table, name, reading, shown)
+        codes = [parse_number(mark.strip(), chosen) for mark in missing]
+        is_code = np.isin(reading.values[chosen], [code for code in codes if code is not None])
+        columns[name] = np.where(is_code, np.nan, reading.values[chosen])
+        _refuse_infinity(table, name, columns[name])
+        if decimal is None:
+            notes += _note_decimal(table, name, reading, chosen, shown)
+        notes += _note_brackets(table, name, reading.texts)
+    return columns, notes
+
+
+def _read_column(
+    table: Table, name: str, allowed: Sequence[str], marks: frozenset[str]
+) -> _Readings:
+    texts, stored = _split(table.columns[name], marks)
+    truths = _read_truths(texts)
+    if truths is not None and not np.any(np.isfinite(stored) & ~np.isin(stored, (0, 1))):
+        parsed: dict[str, Array | None] = dict.fromkeys(allowed, truths)
+    else:
+        parsed = {decimal: _parse_all(texts, decimal) for decimal in allowed}
+    values = {
+        decimal: np.where(np.isnan(stored), numbers, stored)
+        for decimal, numbers in parsed.items()
+        if numbers is not None
+    }
+    if not values:
+        raise _explain(table, name, texts, allowed)
+    return _Readings(texts, values)
+
+
+def _split(column: Column, marks: frozenset[str]) -> tuple[list[str], Array]:
+    """Return the text still to be parsed ('' elsewhere) and the stored numbers (NaN elsewhere)."""
+    if isinstance(column, np.ndarray):
+        return [""] * len(column), column
+    stripped = (cell.strip().strip("\0") if isinstance(cell, str) else "" for cell in column)
+    texts = ["" if text.lower() in marks else text for text in stripped]
+    stored = [np.nan if isinstance(cell, str) else cell for cell in column]
+    return texts, np.array(stored, dtype=np.float64)
+
+
+def _read_truths(texts: list[str]) -> Array | None:
+    """Read TRUE and FALSE only where a column has nothing else: a 'no' among wages is an error."""
+    try:
+        return np.array([TRUTH_VALUES[text.lower()] if text else np.nan for text in texts])
+    except KeyError:
+        return None
+
+
+def _parse_all(texts: list[str], decimal: str) -> Array | None:
+    if _PLAIN[decimal].fullmatch("".join(texts)):
+        try:
+            return np.array([float(text.replace(",", ".") or "nan") for text in texts])
+        except ValueError:
+            pass
+    values = []
+    for text in texts:
+        value = parse_number(text, decimal) if text else np.nan
+        if value is None:
+            return None
+        values.append(value)
+    return np.array(values)
+
+
+def _choose_decimal(table: Table, name: str, reading: _Readings, shown: set[str]) -> str:
+    """Go by the column itself, then by the marks `shown` in the others, then by the separator."""
+    row = reading.first_difference()
+    if row is None:
+        return next(iter(reading.values))
+    if len(shown) == 1:
+        return next(iter(shown))
+    if not shown and table.separator != ";" and "," not in "".join(reading.texts):
+        return "."
+    point, comma = (reading.values[decimal][row] for decimal in _DECIMALS)
+    raise InputError(
+        f"{table.locate(name, row)}: {quote(reading.texts[row])} could be {point:g} or {comma:g}. "
+        f"Give --decimal . for {point:g}, or --decimal , for {comma:g}."
+    )
+
+
+def _note_decimal(
+    table: Table, name: str, reading: _Readings, chosen: str, shown: set[str]
+) -> list[str]:
+    """Tell of a value that a reader from another country could take for a different number."""
+    other = "," if chosen == "." else "."
+    row = None
+    if other in "".join(reading.texts):
+        row = next((i for i, text in enumerate(reading.texts) if _is_grouped(text, other)), None)
+    elif not shown and table.separator not in (",", None):
+        row = reading.first_difference()
+    if row is None:
+        return []
+    return [
+        f"{table.locate(name, row)}: read {quote(reading.texts[row])} as "
+        f"{reading.values[chosen][row]:g}, and others like it. "
+        f"If that is wrong, give --decimal {other}"
+    ]
+
+
+def _is_grouped(text: str, mark: str) -> bool:
+    return mark in text and parse_number(text, mark) is not None
+
+
+def _note_brackets(table: Table, name: str, texts: list[str]) -> list[str]:
+    if "(" not in "".join(texts):
+        return []
+    row = next(row for row, text in enumerate(texts) if "(" in text)
+    return [f"{table.locate(name, row)}: read {quote(texts[row])} and others like it as negative."]
+
+
+def _refuse_infinity(table: Table, name: str, values: Array) -> None:
+    rows = np.flatnonzero(np.isinf(values))
+    if rows.size:
+        cell = table.columns[name][int(rows[0])]
+        raise InputError(
+            f"{table.locate(name, int(rows[0]))}: {quote(cell)} is infinite. "
+            f"Correct it, or {_how_to_drop(table, str(cell).strip())}."
+        )
+
+
+def _explain(table: Table, name: str, texts: list[str], allowed: Sequence[str]) -> InputError:
+    """Return the error for a column that no decimal mark fits."""
+    for row, text in enumerate(texts):
+        if text and not is_number(text):
+            fix = _fix_for_text(table, name, text)
+            return InputError(f"{table.locate(name, row)}: {quote(text)} is not a number. {fix}")
+    misfits = [
+        next(row for row, text in enumerate(texts) if text and parse_number(text, decimal) is None)
+        for decimal in allowed
+    ]
+    first, last = min(misfits), max(misfits)
+    start = f"{table.locate(name, last)}: {quote(texts[last])}"
+    if len(allowed) == 1:
+        return InputError(
+            f"{start} is not a number with the decimal mark '{allowed[0]}'. "
+            "Correct it, or change --decimal."
+        )
+    return InputError(
+        f"{start} has another decimal mark than {quote(texts[first])} in {table.unit} "
+        f"{table.labels[first]}. Use one decimal mark throughout the column."
+    )
+
+
+def _fix_for_text(table: Table, name: str, text: str) -> str:
+    if is_number(text.strip("%$€£¥ ").replace("-$", "-")):
+        return "Save the column as plain numbers, without a percent or currency sign."
+    if not any(map(is_number, table.columns[name])):
+        return "Code the column as numbers (a category as 0/1 columns), or use another column."
+    return f"Correct it, or {_how_to_drop(table, text)}."
+
+
+def _how_to_drop(table: Table, text: str) -> str:
+    if not table.from_file:
+        return "replace it with NaN to drop the row"
+    return f"give --missing={quote(text)} to drop such rows"
