@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from npivsim.data.names import count_matches
@@ -37,7 +38,8 @@ class Layout(NamedTuple):
 
     def columns(self, positions: dict[str, int]) -> dict[str, Column]:
         """Return the cells of the columns at these positions."""
-        return {name: [row.cells[at] for row in self.body] for name, at in positions.items()}
+        rows = [row.cells for row in self.body]
+        return {name: list(map(itemgetter(at), rows)) for name, at in positions.items()}
 
 
 def filled(cells: Sequence[Cell]) -> list[Cell]:

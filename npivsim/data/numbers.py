@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from npivsim.errors import InputError
 from npivsim.sample import Array
 
 _DECIMALS = (".", ",")
+_PADDING = " \t\r\n\0\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
 # On these characters alone float() agrees with parse_number, at a fifth of the cost.
-_PLAIN = {decimal: re.compile(rf"[0-9eE+\-{decimal}]*") for decimal in _DECIMALS}
+_PLAIN = {decimal: re.compile(rf"[0-9eE+\-;{decimal}]*") for decimal in _DECIMALS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +45,22 @@ def read_numbers(
     columns, notes = {}, []
     for name, reading in readings.items():
         chosen = _choose_decimal(table, name, reading, shown)
-        codes = [parse_number(mark.strip(), chosen) for mark in missing]
-        is_code = np.isin(reading.values[chosen], [code for code in codes if code is not None])
-        columns[name] = np.where(is_code, np.nan, reading.values[chosen])
+        columns[name] = _without_codes(reading.values[chosen], missing, chosen)
         _refuse_infinity(table, name, columns[name])
         if decimal is None:
             notes += _note_decimal(table, name, reading, chosen, shown)
         notes += _note_brackets(table, name, reading.texts)
     return columns, notes
+
+
+def _without_codes(values: Array, missing: Sequence[str], decimal: str) -> Array:
+    """Return the values with NaN for each missing mark that is a number."""
+    parsed = (parse_number(mark.strip(), decimal) for mark in missing)
+    codes = np.array([code for code in parsed if code is not None])
+    with np.errstate(over="ignore"):
+        # A Stata float holds -99.9 in single precision only.
+        single = codes[codes != np.round(codes)].astype(np.float32)
+    return np.where(np.isin(values, codes) | np.isin(values, single), np.nan, values)
 
 
 def _read_column(
@@ -76,10 +86,14 @@ def _split(column: Column, marks: frozenset[str]) -> tuple[list[str], Array]:
     """Return the text still to be parsed ('' elsewhere) and the stored numbers (NaN elsewhere)."""
     if isinstance(column, np.ndarray):
         return [""] * len(column), column
-    stripped = (cell.strip().strip("\0") if isinstance(cell, str) else "" for cell in column)
-    texts = ["" if text.lower() in marks else text for text in stripped]
-    stored = [np.nan if isinstance(cell, str) else cell for cell in column]
-    return texts, np.array(stored, dtype=np.float64)
+    if set(map(type, column)) == {str}:
+        cells, stored = cast(Sequence[str], column), np.full(len(column), np.nan)
+    else:
+        cells = [cell if isinstance(cell, str) else "" for cell in column]
+        stored = np.array([np.nan if isinstance(cell, str) else cell for cell in column])
+    return [
+        "" if (text := cell.strip(_PADDING)).lower() in marks else text for cell in cells
+    ], stored
 
 
 def _read_truths(texts: list[str]) -> Array | None:
@@ -91,9 +105,10 @@ def _read_truths(texts: list[str]) -> Array | None:
 
 
 def _parse_all(texts: list[str], decimal: str) -> Array | None:
-    if _PLAIN[decimal].fullmatch("".join(texts)):
+    joined = ";".join(texts)
+    if _PLAIN[decimal].fullmatch(joined) and joined.count(";") == len(texts) - 1:
         try:
-            return np.array([float(text.replace(",", ".") or "nan") for text in texts])
+            return np.array([float(text or "nan") for text in joined.replace(",", ".").split(";")])
         except ValueError:
             pass
     values = []

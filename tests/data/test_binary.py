@@ -55,6 +55,12 @@ def test_a_file_cut_short_is_refused(frame, read, kind):
         read(content[: len(content) // 2])
 
 
+def test_a_missing_code_matches_in_single_precision(frame, read):
+    frame.loc[3, "wage"] = -99.9
+    content = saved(frame.astype({"wage": "float32"}), "stata 118")
+    assert read(content, missing=["-99.9"]).missing == {"wage": 1}
+
+
 def test_stata_value_labels_leave_the_numbers(frame, read, assert_clean):
     file = io.BytesIO()
     frame.to_stata(file, value_labels={"educ": {11: "some", 12: "school", 13: "college"}})
