@@ -10,7 +10,7 @@ import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.estimators.options import Option
-from npivsim.numerics.gaussian import row_blocks
+from npivsim.numerics.gaussian import DENSE_ROWS, FACTOR_SIZE, row_blocks
 from npivsim.numerics.smoothers import differentiate
 from npivsim.sample import Array, Roles, Sample
 
@@ -96,6 +96,11 @@ class Method(ABC):
             and (declared.columns is None or getattr(roles, declared.columns))
         )
 
+    @property
+    def has_own_rule(self) -> bool:
+        """Whether `own_rule` has something to fill in."""
+        return False
+
     def own_rule(self, sample: Sample) -> "Method":
         """Fill in what the method's paper has a rule for, once the rest is tuned."""
         return self
@@ -103,6 +108,11 @@ class Method(ABC):
     def unused(self) -> tuple[str, ...]:
         """Return the options that were given but have no effect."""
         return ()
+
+    @classmethod
+    def numbers_per_row(cls, n: int) -> int:
+        """Return roughly how many numbers a fit holds for each row, to foresee its memory."""
+        return 3 * n if n <= DENSE_ROWS else 300 + min(FACTOR_SIZE // n, 1000)
 
     def operator_key(self) -> Hashable:
         """Return a key that is equal for cells that can share an operator."""

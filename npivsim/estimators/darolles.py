@@ -120,8 +120,12 @@ class Darolles(NormalizingMethod):
             "degree": (0, 1) if sample.z.shape[1] == 1 and sample.w.shape[1] <= 4 else (0,),
         }
 
+    @property
+    def has_own_rule(self) -> bool:
+        return self.rule == "residual" and self.alpha is None
+
     def own_rule(self, sample: Sample) -> Method:
-        if self.rule != "residual" or self.alpha is not None:
+        if not self.has_own_rule:
             return self
         return replace(self, alpha=choose_by_residuals(self.residual_criterion(sample)))
 

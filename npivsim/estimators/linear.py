@@ -25,6 +25,10 @@ class Ols(Method):
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, w=False)
 
+    @classmethod
+    def numbers_per_row(cls, n: int) -> int:
+        return 20
+
     def prepare(self, sample: Sample) -> Operator:
         return Solved(two_stage_fit(sample, self._line(sample), self._instruments(sample)))
 

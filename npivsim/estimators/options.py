@@ -22,6 +22,8 @@ class Kind:
     description: str
     parse: Callable[[Any], Any]
     schema: Mapping[str, Any]
+    #: Whether a study may give it as an expression.
+    numeric: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def between(low: float, high: float, description: str) -> Kind:
             raise ValueError
         return float(value)
 
-    return Kind(description, parse, {"type": ["number", "string"], "exclusiveMinimum": low})
+    return Kind(description, parse, {"type": ["number", "string"], "exclusiveMinimum": low}, True)
 
 
 def whole(low: int, high: int) -> Kind:
@@ -81,7 +83,7 @@ def whole(low: int, high: int) -> Kind:
         return int(value)
 
     schema = {"type": ["integer", "string"], "minimum": low, "maximum": high}
-    return Kind(f"a whole number from {low} to {high:,}", parse, schema)
+    return Kind(f"a whole number from {low} to {high:,}", parse, schema, True)
 
 
 def choice(*names: str) -> Kind:
@@ -109,14 +111,21 @@ def _bandwidth(value: Any) -> Bandwidth:
     return POSITIVE.parse(value)
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        raise ValueError
+    return tuple(map(_plain, value)) if isinstance(value, list) else value
+
+
 POSITIVE = between(0, math.inf, "a positive number")
 BOOLEAN = Kind("true or false", _boolean, {"type": "boolean"})
 BANDWIDTH = Kind(
     "a positive number, or a list with one for each column",
     _bandwidth,
     {"anyOf": [POSITIVE.schema, {"type": "array", "items": POSITIVE.schema}]},
+    numeric=True,
 )
-ANYTHING = Kind("any value", lambda value: tuple(value) if isinstance(value, list) else value, {})
+ANYTHING = Kind("a number, a word or a list of them", _plain, {})
 STEP = between(0, 2, "a number between 0 and 2")
 ITERATIONS = whole(0, 10**12)
 

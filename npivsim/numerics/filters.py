@@ -100,8 +100,8 @@ class Spectrum:
     def cutoff(self, threshold: float) -> Filter:
         """f = 1 / lambda where sqrt(lambda) > threshold, else 0; real parts are compared."""
         values, left, right = self._eigenvectors
-        kept = values.real > threshold**2
-        values, left, right = values[kept], left[:, kept].conj().T, right[:, kept]
+        kept = int((values.real > threshold**2).sum())
+        values, left, right = values[:kept], left[:, :kept].T, right[:, :kept]
         coordinates = np.linalg.solve(left @ right, left)
         return MatrixFilter(
             0.0, ((right / values) @ coordinates).real, ((right / values**2) @ coordinates).real
@@ -109,9 +109,10 @@ class Spectrum:
 
     @cached_property
     def _eigenvectors(self) -> tuple[Array, Array, Array]:
-        from scipy.linalg import eig
-
-        return eig(self.core, left=True, right=True)
+        """Eigenvalues in decreasing order, with their left and right eigenvectors."""
+        (values, right), (same, left) = np.linalg.eig(self.core), np.linalg.eig(self.core.T)
+        order = np.argsort(-values.real)
+        return values[order], left[:, np.argsort(-same.real)], right[:, order]
 
     def _repeat(self, doublings: list[MatrixFilter], times: int) -> MatrixFilter:
         """Apply a filter `times` times, each to the last residual, in log(times) products."""

@@ -37,7 +37,7 @@ def log_kernel(first: Array, second: Array) -> Array:
     """Return -|a_i - b_j|^2 / 2 for the rows a_i of `first` and b_j of `second`."""
     half_first = -0.5 * np.einsum("ij,ij->i", first, first)
     half_second = -0.5 * np.einsum("ij,ij->i", second, second)
-    if min(half_first.min(initial=0), half_second.min(initial=0)) > -100:
+    if min(half_first.min(initial=0), half_second.min(initial=0)) > -500:
         # One matrix product. Its rounding grows with |a|^2, so far points take the loop below.
         left = np.column_stack([first, half_first, np.ones(len(first))])
         right = np.column_stack([second, np.ones(len(second)), half_second])
@@ -67,12 +67,15 @@ class GaussianMatrix:
 
     def __init__(self, points: Array) -> None:
         self.points = points
+        n, dimensions = points.shape
+        #: Whether products use the whole matrix, which is the quickest form for small samples.
+        self.is_dense = n <= DENSE_ROWS and (dimensions > 1 or n <= 300)
 
     def apply(self, columns: Array) -> Array:
         """Return K @ columns."""
-        n, dimensions = self.points.shape
-        if n <= DENSE_ROWS and (dimensions > 1 or n <= 300):
-            return self._dense @ columns
+        n = len(self.points)
+        if self.is_dense:
+            return self.dense @ columns
         factor = self._cheap_factor
         if factor is not None:
             return factor @ (factor.T @ columns)
@@ -93,7 +96,7 @@ class GaussianMatrix:
         return factor
 
     @cached_property
-    def _dense(self) -> Array:
+    def dense(self) -> Array:
         return kernel(self.points, self.points)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -62,6 +63,8 @@ class WeightedKernel:
     right: Array
 
     def apply(self, columns: Array) -> Array:
+        if self._worth_forming(columns):
+            return self._whole @ columns
         return self._product(self.left, self.right, columns)
 
     def apply_transposed(self, columns: Array) -> Array:
@@ -71,6 +74,16 @@ class WeightedKernel:
         """Return M in low-rank form."""
         factor = self.kernel.factor
         return Factors(row_products(self.left, factor), row_products(self.right, factor))
+
+    def _worth_forming(self, columns: Array) -> bool:
+        """Forming M costs a few passes over K, and saves all its terms but one in each product."""
+        return self.kernel.is_dense and (self.left.shape[1] - 1) * columns.shape[1] > 24
+
+    @cached_property
+    def _whole(self) -> Array:
+        whole = self.left @ self.right.T
+        whole *= self.kernel.dense
+        return whole
 
     def _product(self, outer: Array, inner: Array, columns: Array) -> Array:
         n, terms = inner.shape

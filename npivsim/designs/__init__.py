@@ -1,0 +1,1 @@
+"""Expressions and distributions: draws a sample from a design."""

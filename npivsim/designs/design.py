@@ -1,0 +1,163 @@
+"""A data-generating process at fixed parameters and sample size."""
+
+import ast
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from npivsim.designs import joint
+from npivsim.designs.expressions import (
+    GENERATOR,
+    SIZE,
+    Context,
+    Expression,
+    NamedFunction,
+    parse,
+    require_name,
+)
+from npivsim.designs.vocabulary import DISTRIBUTIONS, FUNCTIONS, JOINT_DRAWS, DrawError
+from npivsim.errors import InputError
+from npivsim.sample import Array, Roles, Sample
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A design as text and numbers: all that a worker needs to draw from it."""
+
+    label: str
+    n: int
+    parameters: tuple[tuple[str, float], ...]
+    functions: tuple[tuple[str, str], ...]
+    variables: tuple[tuple[str, str], ...]
+
+
+class RecipeError(InputError):
+    """An entry of a recipe is wrong. `place` is its section and its key."""
+
+    def __init__(self, message: str, place: tuple[str, str]) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+class Design:
+    """A recipe whose expressions have been checked."""
+
+    def __init__(self, recipe: Recipe, distributions: Mapping[str, Callable[..., Any]]) -> None:
+        self.recipe = recipe
+        #: Constants and named functions, for the truth and for options.
+        self.context = Context({"n": recipe.n, **dict(recipe.parameters)})
+        #: The number of points of each path.
+        self.paths: dict[str, int] = {}
+        self.names: list[str] = []
+        self._draws = {**distributions, **DISTRIBUTIONS}
+        self._steps: list[tuple[str, list[str], Expression]] = []
+        for name, _ in recipe.parameters:
+            with _at("parameters", name):
+                require_name(name)
+        for signature, text in recipe.functions:
+            with _at("functions", signature):
+                self._add_function(signature, text)
+        for key, text in recipe.variables:
+            with _at("variables", key):
+                self._add_variables(key, text)
+
+    def draw(self, generator: np.random.Generator, n: int | None = None) -> dict[str, Array]:
+        """Draw every variable in order. Each has shape (n,), or (n, points) for a path."""
+        size = n or self.recipe.n
+        scope: dict[str, Any] = {GENERATOR: generator, SIZE: size}
+        for key, names, expression in self._steps:
+            try:
+                with np.errstate(all="ignore"):
+                    values = expression.evaluate(scope)
+            except DrawError as error:
+                error.variable, error.args = key, (f"{key}: {error}",)
+                raise
+            if len(names) > 1:
+                scope.update(zip(names, np.ascontiguousarray(values.T), strict=True))
+            else:
+                scope[names[0]] = np.full(size, values) if np.ndim(values) == 0 else values
+        return {name: scope[name] for name in self.names}
+
+    def _add_function(self, signature: str, text: str) -> None:
+        match = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", signature)
+        if match is None:
+            raise InputError("name a function with its arguments, as in 'phi(z): 0.25*z**2'.")
+        name, arguments = require_name(match[1]), _names(match[2])
+        if name in (*self.context.functions, *FUNCTIONS, *self._draws, *JOINT_DRAWS, "sum", "integral"):
+            raise InputError(f"there is already a function named '{name}'.")
+        function = NamedFunction(tuple(arguments), self.context.over(*arguments).compile(text))
+        self.context = replace(self.context, functions={**self.context.functions, name: function})
+
+    def _add_variables(self, key: str, text: str) -> None:
+        names, tree = _names(key), parse(text)
+        for name in names:
+            if name in self.names or name in self.context.constants:
+                raise InputError(f"'{name}' is already a variable or a parameter.")
+        self._steps.append((key, names, self._expression(names, tree)))
+        self.names += names
+
+    def _expression(self, names: list[str], tree: ast.expr) -> Expression:
+        paths = frozenset(self.paths)
+        context = replace(
+            self.context, variables=frozenset(self.names) - paths, paths=paths, draws=self._draws
+        )
+        if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and not tree.keywords:
+            called = tree.func.id
+            if called == "multivariate_normal":
+                return joint.multivariate_normal(context, tree, len(names))
+            if called == "unit_square":
+                return joint.unit_square(context, tree, len(names))
+            if called == "brownian":
+                self.paths[names[0]] = joint.path_points(context, tree, len(names))
+                return joint.brownian(self.paths[names[0]])
+            if called in self._draws and called not in DISTRIBUTIONS:
+                return context.draw(called, tree, len(names))
+        expression = context.build(tree)
+        if len(names) > 1:
+            raise InputError(f"several names need a joint draw: {'; '.join(JOINT_DRAWS.values())}.")
+        return expression
+
+
+def columns(variables: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the variables as plain columns: a path p becomes p[1], p[2] and so on."""
+    flat = {}
+    for name, values in variables.items():
+        if values.ndim == 1:
+            flat[name] = values
+        else:
+            flat.update({f"{name}[{k + 1}]": column for k, column in enumerate(values.T)})
+    return flat
+
+
+def assemble(variables: Mapping[str, Array], roles: Roles) -> Sample:
+    """Return the sample that an estimator with these roles sees."""
+    flat = columns(variables)
+    n = len(flat[roles.y])
+
+    def block(names: tuple[str, ...]) -> Array:
+        values = np.column_stack([flat[name] for name in names]) if names else np.empty((n, 0))
+        if not np.isfinite(values).all():
+            name = names[int(np.isfinite(values).all(axis=0).argmin())]
+            raise DrawError(f"the variable {name} has values that are not finite.")
+        return values
+
+    return Sample(block((roles.y,))[:, 0], block(roles.x), block(roles.z), block(roles.w), roles)
+
+
+def _names(text: str) -> list[str]:
+    names = [require_name(name.strip()) for name in text.split(",")]
+    if len(set(names)) < len(names):
+        raise InputError("a name is given twice.")
+    return names
+
+
+@contextmanager
+def _at(section: str, key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise RecipeError(str(error), (section, key)) from None

@@ -1,0 +1,105 @@
+"""The functions and the draws that an expression may call."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from npivsim.errors import NpivsimError
+from npivsim.numerics.smoothers import normal_cdf, normal_pdf
+
+CONSTANTS = {"pi": math.pi}
+
+
+class DrawError(NpivsimError):
+    """A sample cannot be drawn. If `certain`, no sample of this design can."""
+
+    def __init__(self, message: str, certain: bool = False) -> None:
+        super().__init__(message)
+        self.certain = certain
+        self.variable = ""
+
+
+def _normal_quantile(probability: float) -> float:
+    return NormalDist().inv_cdf(probability) if 0 < probability < 1 else math.nan
+
+
+#: Each function with its number of arguments.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{
+        name: (getattr(np, name), 1)
+        for name in (
+            *("exp", "expm1", "log", "log1p", "log10", "sqrt", "abs", "sign", "floor", "ceil"),
+            *("round", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+        )
+    },
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "minimum": (np.minimum, 2),
+    "maximum": (np.maximum, 2),
+    "clip": (np.clip, 3),
+    "where": (np.where, 3),
+    "logistic": (lambda value: 1 / (1 + np.exp(-value)), 1),
+    "normal_cdf": (normal_cdf, 1),
+    "normal_pdf": (normal_pdf, 1),
+    "normal_quantile": (np.vectorize(_normal_quantile, otypes=[float]), 1),
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A draw of n numbers, by the method of `numpy.random.Generator` that `method` names."""
+
+    method: str
+    arguments: tuple[str, ...]
+    condition: str
+    holds: Callable[..., Any]
+    leading: tuple[int, ...] = ()
+
+    def __call__(self, generator: np.random.Generator, n: int, *values: Any) -> Any:
+        certain = all(np.ndim(value) == 0 for value in values)
+        try:
+            if not (np.all(self.holds(*values)) and all(np.isfinite(v).all() for v in values)):
+                raise ValueError
+            if self.method == "binomial" and not self.leading:
+                values = (np.asarray(values[0], dtype=np.int64), *values[1:])
+            return getattr(generator, self.method)(*self.leading, *values, n).astype(float)
+        except (ValueError, OverflowError):
+            raise DrawError(f"the draw needs finite arguments with {self.condition}.", certain) from None
+
+
+def _positive(*values: Any) -> bool:
+    return all(np.all(value > 0) for value in values)
+
+
+DISTRIBUTIONS = {
+    "normal": Distribution("normal", ("mean", "sd"), "sd >= 0", lambda _, sd: sd >= 0),
+    "lognormal": Distribution("lognormal", ("mean", "sd"), "sd >= 0", lambda _, sd: sd >= 0),
+    "laplace": Distribution("laplace", ("mean", "scale"), "scale >= 0", lambda _, s: s >= 0),
+    "uniform": Distribution("uniform", ("low", "high"), "low <= high", np.less_equal),
+    "student_t": Distribution("standard_t", ("df",), "df > 0", _positive),
+    "chi_squared": Distribution("chisquare", ("df",), "df > 0", _positive),
+    "exponential": Distribution("exponential", ("mean",), "mean > 0", _positive),
+    "gamma": Distribution("gamma", ("shape", "scale"), "shape, scale > 0", _positive),
+    "beta": Distribution("beta", ("a", "b"), "a, b > 0", _positive),
+    "poisson": Distribution("poisson", ("mean",), "mean >= 0", lambda mean: mean >= 0),
+    "bernoulli": Distribution(
+        "binomial", ("p",), "0 <= p <= 1", lambda p: (p >= 0) & (p <= 1), leading=(1,)
+    ),
+    "binomial": Distribution(
+        "binomial",
+        ("trials", "p"),
+        "whole trials >= 0 and 0 <= p <= 1",
+        lambda trials, p: (trials >= 0) & (trials % 1 == 0) & (p >= 0) & (p <= 1),
+    ),
+}
+
+#: Draws that must be a variable's whole expression, with their forms.
+JOINT_DRAWS = {
+    "multivariate_normal": "a, b: multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]])",
+    "unit_square": "a, b: unit_square(density), where functions has density(a, b)",
+    "brownian": "path: brownian(100)",
+}

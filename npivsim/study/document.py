@@ -1,0 +1,242 @@
+"""Reads a YAML file into plain data that remembers its line numbers.
+
+The data are built from PyYAML's event stream. Its own constructor follows YAML 1.1, which reads
+3e-3 as text, 010 as 8 and `no` as false, and lets a repeated key replace the first.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import yaml
+
+from npivsim.errors import InputError
+
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 30
+#: Values in the document once every alias is expanded.
+MAX_VALUES = 100_000
+
+Place: TypeAlias = tuple[str | int, ...]
+
+_INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
+_FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class PlacedError(InputError):
+    """Something is wrong at `place`, the path of keys in a study."""
+
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+@contextmanager
+def at(*place: str | int) -> Iterator[None]:
+    """Give this place to any input error raised inside that has none."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except InputError as error:
+        raise PlacedError(place, str(error)) from None
+
+
+@dataclass
+class Document:
+    """A file's data, and the line of each key."""
+
+    name: str
+    data: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+
+    def describe(self, place: Place, message: str) -> str:
+        """Return `file:line: key: message`."""
+        known = next((place[:k] for k in range(len(place), -1, -1) if place[:k] in self.lines), ())
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
+        return f"{self.name}:{self.lines.get(known, 1)}: {key[1:] + ': ' if key else ''}{message}"
+
+
+def read_document(path: Path, name: str) -> Document:
+    """Read a study file. `name` is how messages refer to it."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{name}: cannot read the file: {error.strerror}.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name}: the file is over {MAX_BYTES // 1024} KB, the limit for a study.")
+    text = _decode(content, name)
+    document = Document(name)
+    try:
+        _Builder(document, text).build()
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_broken(name, error)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{name}:{line}: not a text file: it has a control character.") from None
+    if document.data is None:
+        raise InputError(f"{name}:1: the file is empty. `npivsim init NAME` writes a starter study.")
+    return document
+
+
+def _decode(content: bytes, name: str) -> str:
+    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{name}: the file is not valid {encoding.upper()}.") from None
+        # A code page cannot be told from its bytes, but it does not matter inside comments.
+        text = content.decode(encoding, errors="replace")
+        for number, line in enumerate(text.splitlines(), 1):
+            if "\ufffd" in re.split(r"(?:^|\s)#", line)[0]:
+                raise InputError(
+                    f"{name}:{number}: this line is not UTF-8 ({error.reason}). Save the file as "
+                    "UTF-8."
+                ) from None
+    return text.replace("\u00a0", " ").rstrip("\x1a")
+
+
+def _broken(name: str, error: yaml.MarkedYAMLError) -> str:
+    line = error.problem_mark.line + 1 if error.problem_mark else 1
+    message = f"{name}:{line}: broken YAML: {error.problem}"
+    if error.context and error.context_mark:
+        message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
+    if "'\\t'" in str(error.problem):
+        return f"{message}. Use spaces, not tabs."
+    if "mapping values" in str(error.problem):
+        return f"{message}. Check the indentation, and quote any text that has ': ' in it."
+    return f"{message}."
+
+
+@dataclass
+class _Node:
+    value: Any
+    size: int = 1
+    depth: int = 0
+    #: Lines of the keys below this node, so that an alias can point back to them.
+    lines: dict[Place, int] = field(default_factory=dict)
+
+
+class _Builder:
+    def __init__(self, document: Document, text: str) -> None:
+        self._document, self._events = document, yaml.parse(text, Loader=yaml.SafeLoader)
+        self._anchors: dict[str, _Node] = {}
+        self._count = 0
+
+    def build(self) -> None:
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                node = self._node(event, ())
+                if node.value is None:
+                    continue
+                if self._document.data is not None:
+                    raise self._error(event, (), "a study file holds one document, not several.")
+                self._document.data, self._document.lines = node.value, node.lines
+
+    def _error(self, event: yaml.Event, place: Place, message: str) -> InputError:
+        lines = {place: _line(event)}
+        return InputError(Document(self._document.name, None, lines).describe(place, message))
+
+    def _node(self, event: Any, place: Place) -> _Node:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(event, place, f"*{event.anchor} has no complete anchor above it.")
+            node = self._anchors[str(event.anchor)]
+            self._grow(event, place, node.size, node.depth)
+            return node
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise self._error(event, place, f"tags such as {event.tag!r} are not allowed.")
+        before = self._count
+        self._grow(event, place, 1, 0)
+        if isinstance(event, yaml.ScalarEvent):
+            node = _Node(_scalar(event.value) if event.implicit[0] else event.value)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = self._sequence(place)
+        else:
+            node = self._mapping(place)
+        node.size = self._count - before
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _grow(self, event: yaml.Event, place: Place, size: int, depth: int) -> None:
+        self._count += size
+        if self._count > MAX_VALUES:
+            raise self._error(
+                event, place, f"with its aliases expanded the file has over {MAX_VALUES:,} values."
+            )
+        if len(place) + depth > MAX_DEPTH:
+            raise self._error(event, place[:3], f"the nesting is over {MAX_DEPTH} deep, the limit.")
+
+    def _sequence(self, place: Place) -> _Node:
+        node = _Node([])
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            child = self._node(event, (*place, len(node.value)))
+            _adopt(node, len(node.value), child, _line(event))
+            node.value.append(child.value)
+        return node
+
+    def _mapping(self, place: Place) -> _Node:
+        node = _Node({})
+        written: dict[str, int] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, place, "a key must be plain text.")
+            key, here = event.value, (*place, event.value)
+            if key in written:
+                raise self._error(event, here, f"duplicate key, first given on line {written[key]}.")
+            written[key] = _line(event)
+            child = self._node(next(self._events), here)
+            if key == "<<":
+                self._merge(node, child, event, here)
+            else:
+                _adopt(node, key, child, _line(event))
+                node.value[key] = child.value
+        return node
+
+    def _merge(self, node: _Node, merged: _Node, event: yaml.Event, place: Place) -> None:
+        several = isinstance(merged.value, list)
+        for mapping in merged.value if several else [merged.value]:
+            if not isinstance(mapping, dict):
+                raise self._error(event, place, "<< merges a mapping, or a list of mappings.")
+            for key, value in mapping.items():
+                node.value.setdefault(key, value)
+        node.depth = max(node.depth, merged.depth)
+        for path, line in merged.lines.items():
+            node.lines.setdefault(path[several:], line)
+
+
+def _adopt(parent: _Node, key: str | int, child: _Node, line: int) -> None:
+    parent.depth = max(parent.depth, child.depth + 1)
+    parent.lines[key,] = line
+    parent.lines.update({(key, *path): number for path, number in child.lines.items()})
+
+
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 1
+
+
+def _scalar(text: str) -> Any:
+    """Read unquoted text as what it looks like."""
+    if len(text) <= 100:
+        signed = text.replace("\u2212", "-")
+        if _INTEGER.fullmatch(signed):
+            return int(signed)
+        if _FLOAT.fullmatch(signed):
+            return float(signed)
+    return _WORDS.get(text.lower(), text)

@@ -1,0 +1,191 @@
+"""Expands a study to scenarios and cells, checking everything that can be checked beforehand."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from npivsim.designs.design import Design, Recipe, RecipeError
+from npivsim.designs.expressions import Context
+from npivsim.designs.vocabulary import DrawError
+from npivsim.errors import InputError, suggest
+from npivsim.estimators.base import Method, options_of
+from npivsim.estimators.registry import configure, find_method, find_option, parse_option
+from npivsim.plugins import Extensions
+from npivsim.sample import Roles
+from npivsim.study.document import Place, PlacedError, at
+from npivsim.study.keys import RESERVED, key_text, matches
+from npivsim.study.plan import Cell, Group, Scenario
+from npivsim.study.schema import MAX_CELLS, DesignEntry, EstimatorEntry, Study
+from npivsim.study.targets import expand_sequence, resolve_roles, resolve_truth
+
+MAX_SCENARIOS = 1000
+
+
+class Expansion:
+    """A study's scenarios, and what is odd about it without being wrong."""
+
+    def __init__(self, study: Study, extensions: Extensions) -> None:
+        self._study, self._extensions = study, extensions
+        self.warnings: dict[Place, str] = {}
+        self._require_modest_size()
+        self.scenarios = tuple(
+            self._scenario(entry, recipe, first=index == 0)
+            for label, entry in study.designs.items()
+            for index, recipe in enumerate(recipes(label, entry))
+        )
+
+    def _require_modest_size(self) -> None:
+        study, scenarios, cells = self._study, {}, 0
+        for label, design in study.designs.items():
+            scenarios[label] = len(design.n) * math.prod(map(len, design.parameters.values()))
+            if sum(scenarios.values()) > MAX_SCENARIOS:
+                raise PlacedError(
+                    ("designs", label),
+                    f"n and the parameters cross to over {MAX_SCENARIOS:,} cases, the limit.",
+                )
+        for label, entry in study.estimators.items():
+            for name in entry.designs or ():
+                if name not in study.designs:
+                    message = f"no design is labelled '{name}'.{suggest(name, study.designs)}"
+                    raise PlacedError(("estimators", label, "designs"), message)
+            size = math.prod(_length(values) for values in entry.grid.values())
+            cells += size * sum(scenarios[name] for name in entry.designs or study.designs)
+            if cells > MAX_CELLS:
+                raise PlacedError(
+                    ("estimators", label, "grid"),
+                    f"the study has {cells:,} cells by here; the limit is {MAX_CELLS:,}.",
+                )
+
+    def _scenario(self, entry: DesignEntry, recipe: Recipe, first: bool) -> Scenario:
+        place = ("designs", recipe.label)
+        for name in RESERVED & set(entry.parameters):
+            raise PlacedError((*place, "parameters", name), _reserved(name))
+        design = checked_design(recipe, self._extensions, trial=first)
+        roles = resolve_roles(entry.roles, design, (*place, "roles"))
+        truth = resolve_truth(entry, design, place)
+        groups = []
+        for label, estimator in self._study.estimators.items():
+            if recipe.label not in (estimator.designs or [recipe.label]):
+                continue
+            here = ("estimators", label)
+            with at(*here, "method"):
+                method = find_method(estimator.method, self._extensions.methods)
+            own = resolve_roles(estimator.roles, design, (*here, "roles")) if estimator.roles else roles
+            cells = tuple(self._cells(estimator, method, own, design, here))
+            with at(*here):
+                readout, targets, nulls = truth.scored(method, own)
+            groups.append(Group(label, method.name, own, readout, targets, cells, nulls))
+        return Scenario(recipe, tuple(groups))
+
+    def _cells(
+        self, entry: EstimatorEntry, method: type[Method], roles: Roles, design: Design, place: Place
+    ) -> Iterator[Cell]:
+        fixed = {
+            name: option_value(method, name, value, roles, design.context, (*place, "options", name))
+            for name, value in entry.options.items()
+        }
+        grid = {
+            name: self._grid_values(entry, name, method, roles, design.context, (*place, "grid", name))
+            for name in entry.grid
+        }
+        grid_keys = [
+            dict(zip(grid, map(key_text, values), strict=True)) for values in product(*grid.values())
+        ]
+        if not any(matches(keys, entry.intervals_at) for keys in grid_keys):
+            self.warnings[*place, "intervals_at"] = "it matches no cell of the grid."
+        for values, keys in zip(product(*grid.values()), grid_keys, strict=True):
+            options = {**fixed, **dict(zip(grid, values, strict=True))}
+            try:
+                configured = configure(method, options, roles)
+            except InputError as error:
+                message = f"on the design '{design.recipe.label}', {error}"
+                raise PlacedError((*place, "method"), message) from None
+            for name in configured.unused():
+                self.warnings[*place, "options", name] = f"{name} has no effect on this scheme."
+            intervals = entry.intervals if matches(keys, entry.intervals_at) else ()
+            yield Cell(options, keys, tuple(intervals), _tuned(configured, roles))
+
+    def _grid_values(
+        self,
+        entry: EstimatorEntry,
+        name: str,
+        method: type[Method],
+        roles: Roles,
+        context: Context,
+        place: Place,
+    ) -> list[Any]:
+        given = entry.grid[name]
+        if name in entry.options:
+            raise PlacedError(place, f"{name} is under both options and grid.")
+        if name in RESERVED:
+            raise PlacedError(place, _reserved(name))
+        if any(name in design.parameters for design in self._study.designs.values()):
+            raise PlacedError(place, f"a parameter is also named {name}. Rename the parameter.")
+        if isinstance(given, dict):
+            given = expand_sequence(given, context, place)
+        values = [
+            option_value(method, name, value, roles, context, (*place, index))
+            for index, value in enumerate(given if isinstance(given, list) else [given])
+        ]
+        if not values or len(set(map(key_text, values))) < len(values):
+            raise PlacedError(place, "a grid needs one or more values, each listed once.")
+        return values
+
+
+def recipes(label: str, entry: DesignEntry) -> Iterator[Recipe]:
+    """Cross a design's parameters with its sample sizes."""
+    for *values, n in product(*entry.parameters.values(), entry.n):
+        parameters = tuple(zip(entry.parameters, map(float, values), strict=True))
+        functions, variables = tuple(entry.functions.items()), tuple(entry.variables.items())
+        yield Recipe(label, int(n), parameters, functions, variables)
+
+
+def checked_design(recipe: Recipe, extensions: Extensions, trial: bool = False) -> Design:
+    """Compile a design. A trial draw of a few rows finds arguments that no sample could meet."""
+    place = ("designs", recipe.label)
+    try:
+        design = Design(recipe, extensions.distributions)
+    except RecipeError as error:
+        raise PlacedError((*place, *error.place), str(error)) from None
+    if trial and not extensions.distributions:
+        try:
+            design.draw(np.random.default_rng(0), 2)
+        except DrawError as error:
+            if error.certain:
+                message = str(error).removeprefix(f"{error.variable}: ")
+                raise PlacedError((*place, "variables", error.variable), message) from None
+    return design
+
+
+def option_value(
+    method: type[Method], name: str, value: Any, roles: Roles, context: Context, place: Place
+) -> Any:
+    """Check one option. Where it takes a number, text is an expression in n and the parameters."""
+    with at(*place):
+        if find_option(method, name).kind.numeric:
+            each = value if isinstance(value, list) else [value]
+            numbers = [context.number(v) if isinstance(v, str) else v for v in each]
+            value = numbers if isinstance(value, list) else numbers[0]
+        return parse_option(method, name, value, roles)
+
+
+def _tuned(method: Method, roles: Roles) -> tuple[tuple[str, int], ...]:
+    return tuple(
+        (name, len(getattr(roles, declared.columns)) if declared.columns else 1)
+        for name, declared in options_of(type(method)).items()
+        if declared.tuned and getattr(method, name) is None
+    )
+
+
+def _length(values: Any) -> int:
+    points = values.get("points") if isinstance(values, dict) else None
+    if isinstance(points, int | float) and 1 <= points < math.inf:
+        return int(points)
+    return len(values) if isinstance(values, list) else 1
+
+
+def _reserved(name: str) -> str:
+    return f"'{name}' is a column of the result files. Choose another name."

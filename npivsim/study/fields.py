@@ -1,0 +1,113 @@
+"""The building blocks of the study schema: forgiving about form, strict about meaning."""
+
+import math
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from npivsim.errors import suggest
+
+
+class UnknownKeyError(ValueError):
+    """A mapping has a key that its model lacks."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Model(BaseModel):
+    """A mapping with a fixed set of keys. A key with nothing after it counts as left out."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for key in data:
+            if key not in cls.model_fields:
+                raise UnknownKeyError(key, f"unknown key '{key}'.{suggest(key, cls.model_fields)}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _text(value: Any) -> Any:
+    return repr(value) if _is_number(value) else value
+
+
+def _number(value: Any) -> Any:
+    if not _is_number(value) or not math.isfinite(value):
+        raise ValueError(f"must be a number, not {str(value)[:40]!r}.")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    if not _is_number(value) or value % 1 != 0:
+        raise ValueError(f"must be a whole number, not {str(value)[:40]!r}.")
+    return int(value)
+
+
+def _label(value: Any) -> Any:
+    value = _text(value)
+    if isinstance(value, str) and not (value.strip() and value.isprintable() and len(value) <= 200):
+        raise ValueError("a label is one line of at most 200 characters.")
+    return value
+
+
+def folder_name(value: Any) -> Any:
+    """Accept only a name that stays inside the folder it is joined to, on any system."""
+    value = _label(value)
+    if isinstance(value, str) and (
+        any(mark in value for mark in '/\\:*?"<>|')
+        or value[0] in ". -~"
+        or value[-1] in ". "
+        or len(value.encode()) > 120
+        or value == "report.html"
+    ):
+        raise ValueError(
+            f"{value!r} cannot be a name: it names a file or folder inside the output folder, so "
+            "use letters, digits, '_' and '-', with no slash and no leading dot."
+        )
+    return value
+
+
+def listed(value: Any) -> Any:
+    """Let one value stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    """Refuse a list that repeats a value."""
+    seen = set()
+    for value in values:
+        if repr(value) in seen:
+            raise ValueError(f"{value!r} is listed twice.")
+        seen.add(repr(value))
+    return values
+
+
+Text: TypeAlias = Annotated[str, BeforeValidator(_text, json_schema_input_type=str | float)]
+Label: TypeAlias = Annotated[str, BeforeValidator(_label)]
+FolderName: TypeAlias = Annotated[str, BeforeValidator(folder_name)]
+Number: TypeAlias = Annotated[float, BeforeValidator(_number)]
+Whole: TypeAlias = Annotated[int, BeforeValidator(_whole)]
+Labels: TypeAlias = Annotated[
+    list[Label], BeforeValidator(listed, json_schema_input_type=str | list[str])
+]
+Texts: TypeAlias = Annotated[
+    list[Text], BeforeValidator(listed, json_schema_input_type=str | float | list[str | float])
+]
+Numbers: TypeAlias = Annotated[
+    list[Number],
+    Field(min_length=1),
+    BeforeValidator(listed, json_schema_input_type=float | list[float]),
+]
+#: Keys of the results, each with the value, or any of the values, that a row must have.
+Where: TypeAlias = dict[str, Any]

@@ -1,0 +1,167 @@
+"""Checks that tables, figures and published values refer to things that the study has."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from npivsim.designs.design import Design
+from npivsim.designs.expressions import Context
+from npivsim.errors import suggest
+from npivsim.estimators.base import Method, options_of
+from npivsim.sample import Roles
+from npivsim.estimators.registry import configure, find_method
+from npivsim.plugins import Extensions
+from npivsim.study.document import Place, PlacedError, at
+from npivsim.study.expand import checked_design, option_value
+from npivsim.study.keys import FIXED_KEYS, Keys, matches
+from npivsim.study.plan import Scenario
+from npivsim.study.presentation import Figure, Layer, Published, Table
+from npivsim.study.schema import Study
+from npivsim.study.targets import resolve_roles
+
+SUMMARY_MEASURES = (
+    *("mean", "median", "bias", "sd", "robust_sd", "squared_bias", "variance", "mse", "rmse"),
+    *("rejection_rate", "best_mse", "mse_ratio"),
+)
+TABLE_MEASURES = (
+    *SUMMARY_MEASURES,
+    *("slope", "paper_slope"),
+    *(
+        f"{interval}_{what}"
+        for interval in ("sandwich", "bootstrap", "uniform")
+        for what in ("coverage", "bias_removed", "length")
+    ),
+)
+_RESULT_FILES = (
+    *("summary", "coverage", "curves", "comparison", "distribution", "tuning", "failures"),
+    *("rates", "figures"),
+)
+
+
+def key_columns(study: Study) -> list[str]:
+    """Return the key columns of the result files: the fixed ones, parameters and grid options."""
+    parameters = [name for design in study.designs.values() for name in design.parameters]
+    options = [name for entry in study.estimators.values() for name in entry.grid]
+    return list(dict.fromkeys([*FIXED_KEYS, *parameters, *options]))
+
+
+class References:
+    """A misspelt name is an error. A selection that matches nothing is only a warning, so that a
+    copy of a study still runs after its designs, estimators or grids are cut down.
+    """
+
+    def __init__(self, study: Study, scenarios: Iterable[Scenario], extensions: Extensions) -> None:
+        self._study, self._scenarios, self._extensions = study, list(scenarios), extensions
+        self.warnings: dict[Place, str] = {}
+        self._columns = key_columns(study)
+        options = [name for method in extensions.methods.values() for name in options_of(method)]
+        self._known = list(dict.fromkeys([*self._columns, *options]))
+        self._rows: list[Keys] = [
+            {**scenario.keys_of(group, cell), "target": target}
+            for scenario in self._scenarios
+            for group, cell in scenario.cells()
+            for target in [
+                *(each.name for each in group.targets),
+                *(f"wald[{label}]" for label in group.hypotheses),
+            ]
+        ]
+        self._benchmarks()
+        if study.published:
+            self._published(study.published)
+        for index, (name, table) in enumerate(study.tables.items()):
+            self._table(table, name, index)
+        for index, rate in enumerate(study.rates):
+            self._where(rate.where, ("rates", index, "where"))
+            with at("rates", index, "paper"):
+                Context({}).number(rate.paper or "0")
+        for name, figure in study.figures.items():
+            self._figure(figure, ("figures", name))
+
+    def _where(self, where: dict[str, Any], place: Place) -> None:
+        _require_known(where, self._known, "key", place)
+        if not any(matches(row, where) for row in self._rows):
+            self.warnings[place] = "it matches no cell of the study."
+
+    def _benchmarks(self) -> None:
+        for label, entry in self._study.estimators.items():
+            if entry.benchmark is not None:
+                place = ("estimators", label, "benchmark")
+                _require_known([entry.benchmark], self._study.estimators, "estimator", place)
+
+    def _published(self, published: Published) -> None:
+        self._where(published.where, ("published", "where"))
+        _require_known(published.keys, self._known, "key", ("published", "keys"))
+        _require_known(published.measures, SUMMARY_MEASURES, "measure", ("published", "measures"))
+        for index, row in enumerate(published.values):
+            numbers = row[len(published.keys) :]
+            if len(numbers) != len(published.measures) or not all(map(_is_published, numbers)):
+                raise PlacedError(
+                    ("published", "values", index),
+                    f"a row has {', '.join([*published.keys, *published.measures])}, with a "
+                    "number or null for each measure.",
+                )
+        for index, known in enumerate(published.known_differences):
+            place = ("published", "known_differences", index, "where")
+            _require_known(known.where, [*self._known, "measure"], "key", place)
+
+    def _table(self, table: Table, name: str, index: int) -> None:
+        place = ("tables", name)
+        if index and name.lower() in ("table1", *_RESULT_FILES):
+            raise PlacedError(place, f"{name}.csv is already a result file. Choose another name.")
+        self._where(table.where, (*place, "where"))
+        _require_known(table.rows, self._known, "key", (*place, "rows"))
+        _require_known(table.columns, self._known, "key", (*place, "columns"))
+        measures = [*TABLE_MEASURES, *table.formulas]
+        _require_known(table.measures, measures, "measure", (*place, "measures"))
+        names = ["n", *(key for entry in self._study.designs.values() for key in entry.parameters)]
+        for label, text in table.formulas.items():
+            with at(*place, "formulas", label):
+                Context({}).over(*names).compile(text)
+
+    def _figure(self, figure: Figure, place: Place) -> None:
+        self._where(figure.where, (*place, "where"))
+        for index, layer in enumerate(figure.layers):
+            self._where({**figure.where, **layer.where}, (*place, "layers", index, "where"))
+            for scenario in panels(figure, self._scenarios):
+                self._layer(layer, scenario, (*place, "layers", index))
+
+    def _layer(self, layer: Layer, scenario: Scenario, place: Place) -> None:
+        design = checked_design(scenario.recipe, self._extensions)
+        roles = resolve_roles(self._study.designs[scenario.recipe.label].roles, design, place)
+        if len(roles.z) != 1:
+            raise PlacedError(place, f"figures need one z; '{scenario.recipe.label}' has {len(roles.z)}.")
+        if layer.draw == "function":
+            with at(*place, "expression"):
+                design.context.over(*roles.z).compile(layer.expression or "")
+        if layer.method is not None:
+            with at(*place, "method"):
+                layer_method(layer, design, roles, self._extensions, place)
+
+
+def layer_method(
+    layer: Layer, design: Design, roles: Roles, extensions: Extensions, place: Place = ()
+) -> Method:
+    """Return the method that a layer names."""
+    method = find_method(layer.method or "", extensions.methods)
+    options = {
+        name: option_value(method, name, value, roles, design.context, (*place, "options", name))
+        for name, value in layer.options.items()
+    }
+    return configure(method, options, roles)
+
+
+def panels(figure: Figure, scenarios: Iterable[Scenario]) -> Iterator[Scenario]:
+    """Yield the scenarios that a figure shows."""
+    for scenario in scenarios:
+        cells = (scenario.keys_of(group, cell) for group, cell in scenario.cells())
+        if any(matches({**keys, "target": "phi"}, figure.where) for keys in cells):
+            yield scenario
+
+
+def _is_published(value: Any) -> bool:
+    return value is None or (type(value) in (int, float) and abs(value) < 1e300)
+
+
+def _require_known(names: Iterable[str], known: Iterable[str], what: str, place: Place) -> None:
+    for name in names:
+        if name not in known:
+            raise PlacedError(place, f"unknown {what} '{name}'.{suggest(name, known)}")

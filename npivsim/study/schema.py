@@ -1,0 +1,137 @@
+"""The schema of a study file: what is simulated. `presentation` has how it is shown."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from npivsim.study.fields import (
+    FolderName,
+    Label,
+    Labels,
+    Model,
+    Number,
+    Numbers,
+    Text,
+    Texts,
+    Where,
+    Whole,
+    distinct,
+    listed,
+)
+from npivsim.study.presentation import Figure, Published, Rate, Table
+
+MAX_N = 10_000_000
+MAX_REPLICATIONS = 100_000_000
+MAX_POINTS = 2000
+#: Tuning cells, summed over designs, sample sizes, parameters and estimators.
+MAX_CELLS = 20_000
+MAX_SEED = 2**128 - 1
+
+
+class Sequence(Model):
+    """Evenly spaced numbers."""
+
+    start: Number
+    stop: Number
+    points: Whole = Field(ge=1, le=MAX_POINTS)
+    spacing: Literal["linear", "log"] = "linear"
+    """Log-spaced numbers are rounded to three significant digits."""
+    transform: Text | None = None
+    """An expression in p, applied to each number; for example a quantile function."""
+
+
+class RoleNames(Model):
+    """The variables that an estimator sees. List an exogenous regressor in w too."""
+
+    y: Label
+    x: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    """Regressors that enter linearly."""
+    z: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    """Regressors that enter through phi."""
+    w: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    """Instruments."""
+
+
+class Truth(Model):
+    """What the estimates are scored against. No estimator sees it."""
+
+    beta: Texts = Field(default_factory=list)
+    """One expression for each x."""
+    phi: Text | None = None
+    """An expression in the z variables, or in t where x is a path."""
+    derivative: Text | None = None
+    """The derivative of phi in its first argument; adds the target `derivative`."""
+    inner_products: dict[Label, Text] = Field(default_factory=dict)
+    """Functions zeta; each adds the mean of phi * zeta over `evaluate_at` as a target."""
+
+
+class DesignEntry(Model):
+    """A data-generating process."""
+
+    n: Annotated[
+        list[Annotated[Whole, Field(ge=2, le=MAX_N)]],
+        Field(min_length=1),
+        AfterValidator(distinct),
+        BeforeValidator(listed, json_schema_input_type=int | list[int]),
+    ]
+    """The sample size, or a list of them."""
+    parameters: dict[str, Annotated[Numbers, AfterValidator(distinct)]] = Field(default_factory=dict)
+    """Named numbers. Lists are crossed with each other and with n."""
+    functions: dict[str, Text] = Field(default_factory=dict)
+    """Named functions, as in `phi(z): z**2`."""
+    variables: dict[str, Text] = Field(min_length=1, max_length=1000)
+    """Expressions, drawn in order."""
+    roles: RoleNames
+    truth: Truth
+    evaluate_at: Any = None
+    """Where phi is scored: a list of points, {start, stop, points}, or one of these for each z."""
+    hypotheses: dict[Label, Texts] = Field(default_factory=dict)
+    """Null values of beta, each for a bootstrap Wald test."""
+
+
+class EstimatorEntry(Model):
+    """A method with its tuning."""
+
+    method: Label
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Fixed options. A number may be an expression in n and the design's parameters."""
+    grid: dict[str, Any] = Field(default_factory=dict)
+    """Options with a list of values, or {start, stop, points, spacing}. They are crossed."""
+    intervals: Annotated[
+        list[Literal["sandwich", "bootstrap", "uniform"]],
+        AfterValidator(distinct),
+        BeforeValidator(listed),
+    ] = Field(default_factory=list)
+    intervals_at: Where = Field(default_factory=dict)
+    """The grid values at which intervals are computed; all by default."""
+    roles: RoleNames | None = None
+    """Replaces the design's roles."""
+    designs: Labels | None = None
+    """The designs that it runs on; all by default."""
+    benchmark: Label | None = None
+    """Another estimator, whose best cell divides this one's MSE to give `mse_ratio`."""
+    details: bool = True
+    """False leaves its cells out of curves.csv and distribution.csv."""
+
+
+class Study(Model):
+    """A Monte Carlo study."""
+
+    name: FolderName | None = None
+    """The result folder's name; the file's stem by default."""
+    title: Text = ""
+    citation: Text = ""
+    """The paper that the study follows."""
+    note: Text = ""
+    """Printed under every table."""
+    seed: Whole = Field(ge=0, le=MAX_SEED)
+    replications: Whole = Field(ge=1, le=MAX_REPLICATIONS)
+    level: Number = Field(0.95, gt=0, lt=1)
+    """The nominal level of intervals and bands."""
+    designs: dict[Label, DesignEntry] = Field(min_length=1)
+    estimators: dict[Label, EstimatorEntry] = Field(min_length=1)
+    published: Published | None = None
+    tables: dict[FolderName, Table] = Field(default_factory=dict)
+    """Tables by file name. The first is the main one, and is written to table1.csv."""
+    rates: list[Rate] = Field(default_factory=list)
+    figures: dict[FolderName, Figure] = Field(default_factory=dict)

@@ -1,0 +1,186 @@
+"""A design's truth, and which parts of it an estimator is scored on."""
+
+import math
+from collections.abc import Sequence as SequenceOf
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from npivsim.designs.design import Design
+from npivsim.designs.expressions import Context
+from npivsim.errors import InputError, suggest
+from npivsim.estimators.base import Method
+from npivsim.numerics.bases import lattice
+from npivsim.sample import Array, Roles
+from npivsim.study.document import Place, PlacedError, at
+from npivsim.study.plan import Readout, Target
+from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence
+from npivsim.study.validation import validated
+
+
+def resolve_roles(names: RoleNames, design: Design, place: Place) -> Roles:
+    """Check the roles against the design's variables. A path in x becomes its columns."""
+    for role in ("y", "x", "z", "w"):
+        for name in [names.y] if role == "y" else getattr(names, role):
+            if name not in design.names:
+                hint = suggest(name, design.names)
+                raise PlacedError((*place, role), f"undefined variable '{name}'.{hint}")
+            if name in design.paths and (role != "x" or len(names.x) > 1):
+                raise PlacedError((*place, role), f"the path '{name}' can only be the one x.")
+            if (role != "y" and name == names.y) or (role == "z" and name in names.x):
+                raise PlacedError((*place, role), f"'{name}' already has another role.")
+    x = names.x
+    if x and x[0] in design.paths:
+        x = [f"{x[0]}[{k + 1}]" for k in range(design.paths[x[0]])]
+    return Roles(names.y, tuple(x), tuple(names.z), tuple(names.w))
+
+
+def expand_sequence(spec: Any, context: Context, place: Place) -> list[float]:
+    """Return the numbers of a {start, stop, points} mapping."""
+    sequence = validated(Sequence, spec, place)
+    if sequence.spacing == "log" and min(sequence.start, sequence.stop) <= 0:
+        raise PlacedError(place, "log spacing needs a positive start and stop.")
+    space, digits = (np.geomspace, 3) if sequence.spacing == "log" else (np.linspace, 12)
+    values = space(sequence.start, sequence.stop, sequence.points)
+    # Rounding takes away the noise of the spacing: 0.15 is not 0.15000000000000002, nor 0 1e-17.
+    if sequence.spacing == "linear":
+        values[np.abs(values) < 1e-13 * np.abs(values).max()] = 0
+    rounded = [float(f"{value:.{digits}g}") for value in values]
+    if sequence.transform is None:
+        return rounded
+    with at(*place, "transform"):
+        return evaluate_on(sequence.transform, context, ["p"], np.array(rounded)[:, None]).tolist()
+
+
+def evaluate_on(text: str, context: Context, names: SequenceOf[str], points: Array) -> Array:
+    """Evaluate a fixed function of `names` at each row of `points`."""
+    expression = context.over(*names).compile(text)
+    with np.errstate(all="ignore"):
+        values = expression.evaluate(dict(zip(names, points.T, strict=True))) + np.zeros(len(points))
+    if not np.isfinite(values).all():
+        where = ", ".join(f"{each:g}" for each in points[np.isfinite(values).argmin()])
+        raise InputError(f"'{text}' is not finite at {where}.")
+    return values
+
+
+@dataclass(frozen=True)
+class DesignTruth:
+    """The truth of one scenario, as numbers."""
+
+    beta: dict[str, float]
+    hypotheses: dict[str, dict[str, float]]
+    #: The arguments of phi, and the points at which it is scored.
+    arguments: tuple[str, ...]
+    points: Array
+    curves: dict[str, Array]
+    inner_products: dict[str, Array]
+    on_path: bool
+
+    def scored(
+        self, method: Method | type[Method], roles: Roles
+    ) -> tuple[Readout, tuple[Target, ...], dict[str, tuple[float, ...]]]:
+        """Return what an estimator with these roles gives of the truth."""
+        known = [name for name in roles.x if name in self.beta]
+        parts = [
+            ("beta" if len(self.beta) == 1 else f"beta[{name}]", False, [self.beta[name]])
+            for name in known
+        ]
+        points, products = self._points_for(method, roles), {}
+        if len(points):
+            products = self.inner_products
+            parts += [(name, True, values.tolist()) for name, values in self.curves.items()]
+            parts += [
+                (f"inner[{name}]", False, [float(weights @ self.curves["phi"])])
+                for name, weights in products.items()
+            ]
+        if not parts:
+            raise InputError("with these roles it estimates nothing that the design has a truth for.")
+        starts = np.cumsum([0] + [len(truth) for _, _, truth in parts]).tolist()
+        readout = Readout(
+            tuple(roles.x.index(name) for name in known),
+            tuple(map(tuple, points.tolist())),
+            len(points) > 0 and "derivative" in self.curves,
+            tuple(tuple(weights.tolist()) for weights in products.values()),
+        )
+        targets = tuple(
+            Target(name, is_curve, start, tuple(truth))
+            for (name, is_curve, truth), start in zip(parts, starts, strict=False)
+        )
+        nulls = {label: tuple(null[name] for name in known) for label, null in self.hypotheses.items()}
+        return readout, targets, nulls if known else {}
+
+    def _points_for(self, method: Method | type[Method], roles: Roles) -> Array:
+        if self.on_path or method.regresses_on_path:
+            return self.points if self.on_path and method.regresses_on_path else self.points[:0]
+        if not roles.z or not method.estimates_phi or not self.arguments:
+            return self.points[:0]
+        reordered = set(roles.z) == set(self.arguments) and roles.z != self.arguments
+        if reordered or len(roles.z) != len(self.arguments):
+            raise InputError(f"its z must line up with the design's: {', '.join(self.arguments)}.")
+        return self.points
+
+
+def resolve_truth(entry: DesignEntry, design: Design, place: Place) -> DesignTruth:
+    """Evaluate a design's truth."""
+    context, truth = design.context, entry.truth
+    on_path = any(name in design.paths for name in entry.roles.x)
+    linear = [] if on_path else entry.roles.x
+    arguments = ("t",) if on_path else tuple(entry.roles.z)
+
+    def coefficients(texts: list[str], *keys: str) -> dict[str, float]:
+        with at(*place, *keys):
+            if len(texts) != len(linear):
+                raise InputError(f"give one value for each x: {len(linear)}, not {len(texts)}.")
+            return {name: context.number(text) for name, text in zip(linear, texts, strict=True)}
+
+    def curve(text: str, *keys: str) -> Array:
+        with at(*place, "truth", *keys):
+            return evaluate_on(text, context, arguments, points)
+
+    if bool(arguments) != (truth.phi is not None):
+        cause = "a design with z needs the true phi." if arguments else "phi needs a z in roles."
+        raise PlacedError((*place, "truth", "phi"), cause)
+    points = np.empty((0, 0))
+    curves, products = {}, {}
+    if truth.phi is not None:
+        points = _points(entry.evaluate_at, context, arguments, (*place, "evaluate_at"))
+        curves["phi"] = curve(truth.phi, "phi")
+        if truth.derivative is not None:
+            curves["derivative"] = curve(truth.derivative, "derivative")
+        for name, text in truth.inner_products.items():
+            products[name] = curve(text, "inner_products", name) / len(points)
+    return DesignTruth(
+        coefficients(truth.beta, "truth", "beta"),
+        {label: coefficients(null, "hypotheses", label) for label, null in entry.hypotheses.items()},
+        arguments,
+        points,
+        curves,
+        products,
+        on_path,
+    )
+
+
+def _points(spec: Any, context: Context, names: tuple[str, ...], place: Place) -> Array:
+    if spec is None:
+        raise PlacedError(place, "say where phi is scored: a list, or {start, stop, points}.")
+    if isinstance(spec, dict) and set(spec) == set(names):
+        axes = [_points(spec[name], context, (name,), (*place, name))[:, 0] for name in names]
+        _require_few(math.prod(map(len, axes)), place)
+        return lattice(axes)
+    if isinstance(spec, dict) and len(names) == 1:
+        return np.array(expand_sequence(spec, context, place))[:, None]
+    rows = spec if isinstance(spec, list) else [spec]
+    rows = [row if isinstance(row, list) else [row] for row in rows]
+    if isinstance(spec, dict) or not rows or any(len(row) != len(names) for row in rows):
+        raise PlacedError(
+            place, f"give points with one number for each of {', '.join(names)}, or an axis for each."
+        )
+    _require_few(len(rows), place)
+    with at(*place):
+        return np.array([[context.number(str(value)) for value in row] for row in rows])
+
+
+def _require_few(count: int, place: Place) -> None:
+    if count > MAX_POINTS:
+        raise PlacedError(place, f"{count:,} points are over the limit of {MAX_POINTS:,}.")
