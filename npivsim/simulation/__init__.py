@@ -1,0 +1,1 @@
+"""Seeds, batches, dispatch and the store of draws."""

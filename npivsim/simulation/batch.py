@@ -1,0 +1,79 @@
+"""What goes to a worker, and what comes back."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from npivsim.designs.design import Recipe
+from npivsim.plugins import Plugin
+from npivsim.sample import Array
+from npivsim.study.plan import Cell, Group
+
+#: The kind of event after which a replication has no estimate. Every other kind keeps it.
+FAILURE = "failure"
+
+
+class Event(NamedTuple):
+    """Something that went wrong in one replication of one cell."""
+
+    replication: int
+    kind: str
+    reason: str
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a cell's draws. Those of an interval that it lacks are empty."""
+
+    estimates: slice
+    standard_errors: slice
+    #: The uniform band's critical value for each curve.
+    critical_values: slice
+    #: The estimate on one resample, less the estimate.
+    bootstrap: slice
+    tuning: slice
+
+    @classmethod
+    def of(cls, group: Group, cell: Cell) -> "Layout":
+        width, intervals = group.readout.width, set(cell.intervals)
+        widths = (
+            width,
+            width * bool(intervals & {"sandwich", "uniform"}),
+            sum(target.is_curve for target in group.targets) * ("uniform" in intervals),
+            width * ("bootstrap" in intervals),
+            sum(count for _, count in cell.tuned),
+        )
+        return cls(*(slice(sum(widths[:k]), sum(widths[: k + 1])) for k in range(len(widths))))
+
+    @property
+    def width(self) -> int:
+        return self.tuning.stop
+
+
+@dataclass(frozen=True)
+class Task:
+    """Replications `start` to `stop` - 1 of some cells of one scenario."""
+
+    scenario: str
+    recipe: Recipe
+    #: By cell key. The groups here list no cells of their own.
+    cells: dict[str, tuple[Group, Cell]]
+    start: int
+    stop: int
+    seed: int
+    level: float
+    plugins: tuple[Plugin, ...]
+    #: Keep the whole traceback of every error, not only the user's part.
+    full_tracebacks: bool = False
+
+
+@dataclass
+class Batch:
+    """The draws of a task: for each cell key, an array of shape (replications, width)."""
+
+    scenario: str
+    start: int
+    stop: int
+    values: dict[str, Array]
+    events: dict[str, list[Event]] = field(default_factory=dict)
+    seconds: float = 0.0

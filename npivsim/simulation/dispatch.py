@@ -1,0 +1,75 @@
+"""Ways to run tasks: in this process, or in joblib's worker processes."""
+
+import os
+import warnings
+from collections.abc import Generator, Iterator
+from typing import Protocol
+
+from npivsim.simulation.batch import Batch, Task
+from npivsim.simulation.identity import code_fingerprint
+from npivsim.simulation.replicate import run_task
+from npivsim.simulation.worker import follow_parent, work
+
+
+class WorkerLostError(Exception):
+    """A worker died. The tasks that have not come back may be sent again."""
+
+
+class Dispatcher(Protocol):
+    """Runs tasks, taking each from the iterator only shortly before it is needed."""
+
+    @property
+    def workers(self) -> int:
+        """How many tasks run at once."""
+
+    def run(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
+        """Yield batches as they finish. Closing the generator stops the rest."""
+
+
+class InProcess:
+    """One task after another."""
+
+    workers = 1
+
+    def run(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
+        return (run_task(task) for task in tasks)
+
+
+class Processes:
+    """Worker processes on this machine."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def run(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
+        from joblib import Parallel, delayed, parallel_config
+        from joblib.externals.loky import BrokenProcessPool
+
+        with parallel_config(backend="loky", inner_max_num_threads=1):
+            parallel = Parallel(
+                n_jobs=self.workers,
+                return_as="generator_unordered",
+                batch_size=1,
+                max_nbytes=None,
+                initializer=follow_parent,
+                initargs=(os.getpid(),),
+            )
+        batches = None
+        try:
+            batches = parallel(delayed(work)(task, code_fingerprint()) for task in tasks)
+            for batch in batches:  # noqa: UP028 (`yield from` would close it outside the filter)
+                yield batch
+        except BrokenProcessPool as error:
+            raise WorkerLostError from error
+        finally:
+            if batches is not None:
+                # Closing early kills the workers, and joblib warns of the tasks that it drops.
+                with warnings.catch_warnings(action="ignore"):
+                    batches.close()
+
+
+def usable_cores() -> int:
+    """Return the cores that this process may use, within its affinity and any container's quota."""
+    from joblib import cpu_count
+
+    return cpu_count()

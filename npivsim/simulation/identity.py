@@ -1,0 +1,60 @@
+"""Hashes of everything that a stored draw depends on, so that a stale one is never used."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from npivsim.study.plan import Cell, Group, Scenario
+
+#: The code between a seed and a stored number.
+_SOURCES = (
+    "sample.py",
+    "numerics/*.py",
+    "estimators/*.py",
+    "designs/*.py",
+    "simulation/seeds.py",
+    "simulation/replicate.py",
+    "simulation/batch.py",
+)
+
+
+@cache
+def code_fingerprint() -> str:
+    """Hash the numerical code and NumPy's version, which its random streams may change with."""
+    package, digest = Path(__file__).parent.parent, hashlib.sha256(np.__version__.encode())
+    for pattern in _SOURCES:
+        for path in sorted(package.glob(pattern)):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def scenario_key(scenario: Scenario, seed: int, plugins: Mapping[str, str]) -> str:
+    """Identify the samples of a scenario. `plugins` has the fingerprint of each added name."""
+    recipe = scenario.recipe
+    words = {word for _, text in recipe.variables for word in re.findall(r"\w+", text)}
+    used = {name: plugins[name] for name in words & set(plugins)}
+    parameters = sorted((name, value + 0.0) for name, value in recipe.parameters)
+    texts = [sorted(recipe.functions), recipe.variables]
+    return _hash([seed, recipe.label, recipe.n, parameters, texts, used])
+
+
+def cell_keys(group: Group, level: float, plugins: Mapping[str, str]) -> list[str]:
+    """Identify what each cell makes of a sample. Labels and the truth play no part."""
+    code = code_fingerprint(), plugins.get(group.method)
+    shared = _hash([code, group.method, vars(group.roles), vars(group.readout)])
+
+    def key(cell: Cell) -> str:
+        band_level = level if "uniform" in cell.intervals else None
+        return _hash([shared, cell.options, sorted(cell.intervals), band_level])
+
+    return [key(cell) for cell in group.cells]
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]

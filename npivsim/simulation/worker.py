@@ -1,0 +1,43 @@
+"""What a worker process runs. It imports NumPy and the estimators, and little else."""
+
+import os
+import signal
+import threading
+import time
+from functools import cache
+
+from npivsim.errors import RunError
+from npivsim.plugins import Plugin, load_plugins
+from npivsim.simulation.batch import Batch, Task
+from npivsim.simulation.identity import code_fingerprint
+from npivsim.simulation.replicate import run_task
+
+
+def work(task: Task, fingerprint: str) -> Batch:
+    """Run a task, provided that this process has the code of the one that sent it."""
+    if fingerprint != code_fingerprint():
+        raise RunError("a worker has another version of npivsim or NumPy. Install the same on all.")
+    _single_threaded(task.plugins)
+    return run_task(task)
+
+
+@cache
+def _single_threaded(plugins: tuple[Plugin, ...]) -> None:
+    """Threads change the order of sums. Plugins load first, as they may bring a BLAS of their own."""
+    from threadpoolctl import threadpool_limits
+
+    load_plugins(plugins)
+    threadpool_limits(1)
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end this process when the parent is gone, however it went."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
