@@ -1,0 +1,1 @@
+"""Measures, their Monte Carlo standard errors, and verdicts."""

@@ -1,0 +1,187 @@
+"""Turns one cell's draws into its rows of the result files."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from npivsim.analysis import coverage, measures
+from npivsim.analysis.coverage import Coverage
+from npivsim.analysis.measures import Measured, error_of_mean
+from npivsim.estimators.intervals import normal_critical_value
+from npivsim.sample import Array
+from npivsim.simulation.batch import Layout
+from npivsim.simulation.ledger import PROBE
+from npivsim.simulation.store import Draws
+from npivsim.study.keys import Keys
+from npivsim.study.plan import Cell, Group, Target
+
+Record: TypeAlias = dict[str, Any]
+
+_BINS = 40
+_MOST_REASONS = 20
+
+
+class CellSummary:
+    """The replications of one cell that have an estimate, and the count of those that lack one."""
+
+    def __init__(self, keys: Keys, group: Group, cell: Cell, draws: Draws, level: float) -> None:
+        self.keys, self.group, self._cell, self._level = keys, group, cell, level
+        self._layout = Layout.of(group, cell)
+        self._kept = np.isfinite(draws.values[:, 0])
+        attempted = len(self._kept)
+        if not self._kept[:PROBE].any():
+            # The run gave this cell up. Later draws that happen to be stored must not count.
+            attempted = min(attempted, PROBE)
+            self._kept[:] = False
+        self._values = draws.values if self._kept.all() else draws.values[self._kept]
+        self.events = [event for event in draws.events if event.replication < attempted]
+        self._counts = {"replications": len(self._values), "failures": attempted - len(self._values)}
+
+    def estimates(self, target: Target) -> Array:
+        """Return a target's estimates, shape (replications, points)."""
+        return self._values[:, self._layout.estimates][:, target.columns]
+
+    def losses(self, target: Target) -> Array:
+        """Return each replication's squared error, averaged over the points; NaN if it failed."""
+        losses = np.full(len(self._kept), np.nan)
+        losses[self._kept] = np.square(self.estimates(target) - target.truth).mean(axis=1)
+        return losses
+
+    def measure_row(self, target: str, measure: str, measured: Measured) -> Record:
+        """Return a row of summary.csv."""
+        numbers = {"value": measured.value, "mcse": measured.mcse, **self._counts}
+        return {**self.keys, "target": target, "measure": measure, **numbers}
+
+    def summary(self) -> Iterator[Record]:
+        for target in self.group.targets:
+            estimates = self.estimates(target)
+            found = (
+                measures.error_measures(estimates - target.truth)
+                if target.is_curve
+                else measures.coefficient_measures(estimates[:, 0].copy(), target.truth[0])
+            )
+            yield from (self.measure_row(target.name, *each) for each in found.items())
+        if "bootstrap" in self._cell.intervals:
+            yield from self._tests()
+
+    def coverage(self) -> Iterator[Record]:
+        for target in self.group.targets:
+            mean = self.estimates(target).mean(axis=0) if len(self._values) else target.truth
+            for interval in self._cell.intervals:
+                if interval == "uniform" and not target.is_curve:
+                    continue
+                of_truth = self._score(target, interval, np.array(target.truth))
+                of_mean = self._score(target, interval, np.array(mean)).overall
+                used = len(of_truth.covered)
+                yield {
+                    **self.keys,
+                    "target": target.name,
+                    "interval": interval,
+                    "level": self._level,
+                    "coverage": of_truth.overall.value,
+                    "mcse": of_truth.overall.mcse,
+                    "mean_length": of_truth.mean_length,
+                    "bias_removed_coverage": of_mean.value,
+                    "bias_removed_mcse": of_mean.mcse,
+                    "replications": used,
+                    "failures": sum(self._counts.values()) - used,
+                }
+
+    def curves(self) -> Iterator[Record]:
+        for target in self.group.targets:
+            if target.is_curve and len(self._values):
+                columns = {name: each.tolist() for name, each in self.pointwise(target).items()}
+                for index, point in enumerate(self.group.readout.points):
+                    place = {f"z{k + 1}" if k else "z": value for k, value in enumerate(point)}
+                    numbers = {name: values[index] for name, values in columns.items()}
+                    yield {**self.keys, "target": target.name, **place, **numbers}
+
+    def pointwise(self, target: Target) -> dict[str, Array]:
+        """Return a curve's measures at each point. The band is the truth +- a quantile of |error|."""
+        estimates, truth = self.estimates(target), np.array(target.truth)
+        mean = estimates.mean(axis=0)
+        squares = np.square(estimates - mean)
+        half_width = np.quantile(np.abs(estimates - truth), self._level, axis=0)
+        columns = {
+            "truth": truth,
+            "mean": mean,
+            "bias": mean - truth,
+            "bias_mcse": error_of_mean(estimates),
+            "variance": squares.mean(axis=0),
+            "variance_mcse": error_of_mean(squares),
+            "band_lower": truth - half_width,
+            "band_upper": truth + half_width,
+        }
+        for interval in {"sandwich", "bootstrap"} & set(self._cell.intervals):
+            scored = self._score(target, interval, truth)
+            if len(scored.covered):
+                columns[f"{interval}_coverage"] = scored.covered.mean(axis=0)
+                columns[f"{interval}_mcse"] = error_of_mean(scored.influence)
+        return columns
+
+    def distribution(self) -> Iterator[Record]:
+        """Yield a histogram of each coefficient. Two open bins hold the far estimates."""
+        for target in self.group.targets:
+            if not target.name.startswith("beta") or not len(self._values):
+                continue
+            estimates = self.estimates(target)[:, 0]
+            low, median, high = np.quantile(estimates, [0.25, 0.5, 0.75])
+            inner = median + np.linspace(-3, 3, _BINS + 1) * ((high - low) or 1e-9)
+            edges = [-np.inf, *inner.tolist(), np.inf]
+            counts = np.bincount(np.searchsorted(inner, estimates, "right"), minlength=_BINS + 2)
+            for lower, upper, count in zip(edges, edges[1:], counts.tolist(), strict=False):
+                bounds = {"truth": target.truth[0], "bin_lower": lower, "bin_upper": upper}
+                yield {**self.keys, "target": target.name, **bounds, "count": count}
+
+    def tuning(self) -> Iterator[Record]:
+        names = [
+            name if count == 1 else f"{name}[{index + 1}]"
+            for name, count in self._cell.tuned
+            for index in range(count)
+        ]
+        for name, values in zip(names, self._values[:, self._layout.tuning].T, strict=True):
+            if len(values) and np.isfinite(values).all():
+                low, median, high = np.quantile(values, [0.1, 0.5, 0.9], method="nearest").tolist()
+                yield {**self.keys, "option": name, "q10": low, "median": median, "q90": high}
+
+    def failures(self) -> Iterator[Record]:
+        """Yield the count of each reason. Past the first few, reasons are counted together."""
+        first: dict[tuple[str, str], int] = {}
+        counts: Counter[tuple[str, str]] = Counter()
+        for event in self.events:
+            cause = event.kind, event.reason
+            if cause not in first and len(first) >= _MOST_REASONS:
+                cause = event.kind, "other reasons"
+            first.setdefault(cause, event.replication + 1)
+            counts[cause] += 1
+        for (kind, reason), count in counts.items():
+            numbers = {"count": count, "first_replication": first[kind, reason]}
+            yield {**self.keys, "kind": kind, "reason": reason, **numbers}
+
+    def _tests(self) -> Iterator[Record]:
+        count = len(self.group.readout.coefficients)
+        differences = self._values[:, self._layout.bootstrap][:, :count]
+        usable = np.isfinite(differences).all(axis=1)
+        for label, null in self.group.hypotheses.items():
+            distances = self._values[usable, :count] - null
+            rate = coverage.wald_rejection(distances, differences[usable], self._level)
+            row = self.measure_row(f"wald[{label}]", "rejection_rate", rate)
+            lost = len(usable) - len(distances)
+            yield {**row, "replications": len(distances), "failures": row["failures"] + lost}
+
+    def _score(self, target: Target, interval: str, centre: Array) -> Coverage:
+        """Score one kind of interval, over the replications that have it."""
+        layout, errors = self._layout, self.estimates(target) - centre
+        part = layout.bootstrap if interval == "bootstrap" else layout.standard_errors
+        spreads = self._values[:, part][:, target.columns]
+        if interval == "sandwich":
+            spreads = spreads * normal_critical_value(self._level)
+        elif interval == "uniform":
+            position = [each for each in self.group.targets if each.is_curve].index(target)
+            spreads = spreads * self._values[:, layout.critical_values][:, [position]]
+        usable = np.isfinite(spreads).all(axis=1)
+        if interval == "bootstrap":
+            return coverage.warp_speed(errors[usable], spreads[usable], self._level)
+        return coverage.with_half_widths(errors[usable], spreads[usable], interval == "uniform")

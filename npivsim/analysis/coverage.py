@@ -1,0 +1,68 @@
+"""Coverage of intervals, and rejection rates of tests, over replications."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.analysis.measures import UNKNOWN, Measured, error_of_mean, window
+from npivsim.sample import Array
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Whether each interval covers, and the influence values of that share: (replications, points)."""
+
+    covered: Array
+    influence: Array
+    mean_length: float
+
+    @property
+    def overall(self) -> Measured:
+        """The share covered, averaged over the points."""
+        if len(self.covered) == 0:
+            return UNKNOWN
+        return Measured(float(self.covered.mean()), float(error_of_mean(self.influence.mean(1))))
+
+
+def with_half_widths(errors: Array, half_widths: Array, jointly: bool = False) -> Coverage:
+    """Score the intervals estimate +- half-width. `jointly`, a band must cover at every point."""
+    covered = np.abs(errors) <= half_widths
+    shares = (covered.all(axis=1, keepdims=True) if jointly else covered).astype(float)
+    return Coverage(shares, shares, 2 * float(half_widths.mean()) if len(errors) else np.nan)
+
+
+def warp_speed(errors: Array, differences: Array, level: float) -> Coverage:
+    """Score bootstrap intervals from one resample for each replication.
+
+    Every interval is the estimate +- q, with q the `level` quantile of the pooled
+    |estimate* - estimate|. q is itself estimated, and the influence values count its noise too:
+    they subtract [|estimate* - estimate| <= q] times the ratio of the two densities at q.
+    """
+    if len(errors) == 0:
+        return with_half_widths(errors, errors)
+    errors, differences = np.abs(errors), np.abs(differences)
+    below, above = window(level, len(errors))
+    low, half_width, high = np.quantile(differences, [below, level, above], axis=0)
+    density_ratio = ((errors > low) & (errors <= high)).mean(axis=0) / (above - below)
+    covered = (errors <= half_width).astype(float)
+    influence = covered - density_ratio * (differences <= half_width)
+    return Coverage(covered, influence, 2 * float(half_width.mean()))
+
+
+def wald_rejection(distances: Array, differences: Array, level: float) -> Measured:
+    """Return how often the bootstrap Wald test rejects, given estimate - null for each replication.
+
+    The statistic is the norm of that difference in the bootstrap's inverse second moments.
+    """
+    if len(distances) == 0:
+        return UNKNOWN
+    scale = np.sqrt(np.square(differences).mean(axis=0))
+    scale[scale == 0] = 1
+    distances, differences = distances / scale, differences / scale
+    precision = np.linalg.pinv(differences.T @ differences / len(differences))
+    statistics, resampled = (
+        np.sqrt(np.abs(((each @ precision) * each).sum(axis=1, keepdims=True)))
+        for each in (distances, differences)
+    )
+    accepted = warp_speed(statistics, resampled, level).overall
+    return Measured(1 - accepted.value, accepted.mcse)

@@ -1,0 +1,113 @@
+"""Measures of a set of estimates, each with a Monte Carlo standard error.
+
+IV estimates have heavy tails, so no error here assumes that they are normal. Each is the standard
+error of the mean of the measure's influence values, or a jackknife.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from npivsim.sample import Array
+
+COEFFICIENT_MEASURES = ("mean", "median", "bias", "sd", "robust_sd")
+ERROR_MEASURES = ("squared_bias", "variance", "mse", "rmse")
+#: The interquartile range of a standard normal.
+_NORMAL_IQR = 1.349
+
+
+class Measured(NamedTuple):
+    """A value and its Monte Carlo standard error."""
+
+    value: float
+    mcse: float
+
+
+UNKNOWN = Measured(math.nan, math.nan)
+
+
+def error_of_mean(values: Array) -> Array:
+    """Return the standard error of the mean over the first axis; NaN for one replication."""
+    if len(values) < 2:
+        return np.full(values.shape[1:], np.nan)
+    return values.std(axis=0, ddof=1) / math.sqrt(len(values))
+
+
+def mean_of(values: Array) -> Measured:
+    """Return the mean of one number for each replication."""
+    return Measured(float(values.mean()), float(error_of_mean(values))) if len(values) else UNKNOWN
+
+
+def error_measures(errors: Array) -> dict[str, Measured]:
+    """Return the measures of estimate - truth, shape (replications, points), averaged over points.
+
+    The variance divides by the number of replications, so that mse = squared_bias + variance.
+    """
+    count = len(errors)
+    if count == 0:
+        return dict.fromkeys(ERROR_MEASURES, UNKNOWN)
+    bias = errors.mean(axis=0)
+    deviations = errors - bias
+    scatter = np.square(deviations).mean(axis=1)
+    # The jackknife keeps the second-order term, which is all there is when the bias is near zero.
+    pseudo_values = 2 * (deviations * bias).mean(axis=1) - scatter / max(count - 1, 1)
+    mse = mean_of(np.square(errors).mean(axis=1))
+    return {
+        "squared_bias": Measured(float(np.square(bias).mean()), float(error_of_mean(pseudo_values))),
+        "variance": mean_of(scatter),
+        "mse": mse,
+        "rmse": _root(mse),
+    }
+
+
+def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
+    """Return every measure of one coefficient's estimates, shape (replications,)."""
+    count = len(estimates)
+    if count == 0:
+        return dict.fromkeys(COEFFICIENT_MEASURES + ERROR_MEASURES, UNKNOWN)
+    mean = mean_of(estimates)
+    squares = np.square(estimates - mean.value)
+    (low, of_low), (median, of_median), (high, of_high) = (
+        _quantile(estimates, probability) for probability in (0.25, 0.5, 0.75)
+    )
+    return {
+        "mean": mean,
+        "median": Measured(median, float(error_of_mean(of_median))),
+        "bias": Measured(mean.value - truth, mean.mcse),
+        "sd": _root(mean_of(squares * count / (count - 1))) if count > 1 else UNKNOWN,
+        "robust_sd": Measured(
+            (high - low) / _NORMAL_IQR, float(error_of_mean(of_high - of_low)) / _NORMAL_IQR
+        ),
+        **error_measures(estimates[:, None] - truth),
+    }
+
+
+def ratio_of_means(numerators: Array, denominators: Array) -> Measured:
+    """Return the ratio of two means over the same replications; NaN marks one that failed."""
+    counts = [np.isfinite(each).sum() for each in (numerators, denominators)]
+    if min(counts) == 0 or not np.nanmean(denominators) > 0:
+        return UNKNOWN
+    top, bottom = np.nanmean(numerators), np.nanmean(denominators)
+    of_top = np.nan_to_num(numerators - top) * len(numerators) / counts[0]
+    of_bottom = np.nan_to_num(denominators - bottom) * len(denominators) / counts[1]
+    influence = (of_top - top / bottom * of_bottom) / bottom
+    return Measured(float(top / bottom), float(error_of_mean(influence)))
+
+
+def window(probability: float, count: int) -> tuple[float, float]:
+    """Return two probabilities around one, between which a density is estimated."""
+    half = min(count ** (-1 / 3), 0.6 * min(probability, 1 - probability))
+    return probability - half, probability + half
+
+
+def _quantile(values: Array, probability: float) -> tuple[float, Array]:
+    """Return a quantile q and its influence values, (p - [x <= q]) / density(q)."""
+    below, above = window(probability, len(values))
+    low, quantile, high = np.quantile(values, [below, probability, above])
+    return float(quantile), (probability - (values <= quantile)) * (high - low) / (above - below)
+
+
+def _root(square: Measured) -> Measured:
+    root = math.sqrt(square.value)
+    return Measured(root, square.mcse / (2 * root) if root > 0 else square.mcse)

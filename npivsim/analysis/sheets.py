@@ -1,0 +1,50 @@
+"""CSV text whose floats read back exactly, and whose text stays text in a spreadsheet."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+#: A row as it stands in a file.
+Row: TypeAlias = dict[str, str]
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*([eE][-+]?\d+)?|inf)")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def number(text: str) -> float:
+    """Read a number; an empty field is NaN."""
+    return float(text) if text else math.nan
+
+
+def field_text(value: Any) -> str:
+    """Write a value; NaN and None are empty."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    return "" if value is None else str(value)
+
+
+def as_rows(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> list[Row]:
+    """Return records as they would read back from a file with these columns."""
+    return [{name: field_text(record.get(name)) for name in columns} for record in records]
+
+
+def to_csv(lines: Iterable[Iterable[str]]) -> str:
+    """Write lines of fields. Text that a spreadsheet would run as a formula gets a leading '."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_guard, line) for line in lines)
+    return text.getvalue()
+
+
+def from_csv(text: str) -> tuple[list[str], list[Row]]:
+    """Return the columns and the rows that `to_csv` wrote."""
+    lines = ([each.removeprefix("'") for each in line] for line in csv.reader(io.StringIO(text)))
+    columns = next(lines, [])
+    return columns, [dict(zip(columns, line, strict=True)) for line in lines if line]
+
+
+def _guard(field: str) -> str:
+    dangerous = field.lstrip(" ").startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(field)
+    return f"'{field}" if dangerous else field

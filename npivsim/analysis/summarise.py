@@ -1,0 +1,126 @@
+"""Summarises a study's stored draws, a few cells at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from npivsim.analysis import measures
+from npivsim.analysis.cells import CellSummary, Record
+from npivsim.analysis.illustrations import series_from_draws
+from npivsim.errors import RunError
+from npivsim.sample import Array
+from npivsim.simulation.batch import Layout
+from npivsim.simulation.memory import SUMMARY_BYTES
+from npivsim.simulation.runner import KeyedScenario
+from npivsim.simulation.store import Store
+from npivsim.study.keys import describe
+from npivsim.study.plan import Cell, Group
+from npivsim.study.schema import Study
+
+
+@dataclass
+class Summary:
+    """The rows of each result file, and one traceback from the user's code for each cause."""
+
+    files: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    tracebacks: dict[str, str] = field(default_factory=dict)
+
+    def largest_relative_mcse(self) -> float:
+        """Return the largest Monte Carlo standard error of an MSE, as a share of that MSE."""
+        rows = [row for row in self.files["summary"] if row["measure"] == "mse" and row["value"] > 0]
+        shares = [row["mcse"] / row["value"] for row in rows]
+        return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0))
+
+
+def summarise(study: Study, scenarios: list[KeyedScenario], store: Store) -> Summary:
+    """Summarise the first `study.replications` draws of every cell, which must all be stored."""
+    summary = Summary()
+    with np.errstate(all="ignore"):
+        for scenario in scenarios:
+            ratios = _Ratios(study)
+            for cell in _cell_summaries(study, scenario, store):
+                _add(summary, study, cell)
+                ratios.add(cell)
+            summary.files["summary"] += ratios.rows()
+    return summary
+
+
+def _add(summary: Summary, study: Study, cell: CellSummary) -> None:
+    files = summary.files
+    files["summary"] += cell.summary()
+    files["coverage"] += cell.coverage()
+    files["tuning"] += cell.tuning()
+    files["failures"] += cell.failures()
+    files["figures"] += series_from_draws(study, cell)
+    if study.estimators[cell.group.estimator].details:
+        files["curves"] += cell.curves()
+        files["distribution"] += cell.distribution()
+    for event in cell.events:
+        if event.traceback and len(summary.tracebacks) < 3:
+            place = f"Replication {event.replication + 1} of {describe(cell.keys)}"
+            summary.tracebacks.setdefault(event.traceback.rpartition("\n")[0], f"{place}:\n{event.traceback}")
+
+
+def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iterator[CellSummary]:
+    for cells in _portions(scenario, study.replications):
+        widths = {key: Layout.of(group, cell).width for key, group, cell in cells}
+        draws = store.load(scenario.key, widths, study.replications)
+        if store.damaged:
+            raise RunError(f"{store.damaged[0]} was damaged just now. Run the same command again.")
+        for key, group, cell in cells:
+            keys = scenario.scenario.keys_of(group, cell)
+            yield CellSummary(keys, group, cell, draws[key], study.level)
+        del draws
+
+
+def _portions(scenario: KeyedScenario, replications: int) -> Iterator[list[tuple[str, Group, Cell]]]:
+    portion: list[tuple[str, Group, Cell]] = []
+    size = 0
+    for key, group, cell in scenario.cells():
+        own = 8 * replications * Layout.of(group, cell).width
+        if portion and size + own > SUMMARY_BYTES:
+            yield portion
+            portion, size = [], 0
+        portion.append((key, group, cell))
+        size += own
+    if portion:
+        yield portion
+
+
+class _Ratios:
+    """Each benchmarked cell's MSE over that of its benchmark's best cell, on the same samples."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._benchmarks = {entry.benchmark for entry in study.estimators.values()}
+        self._best: dict[tuple[str, str], tuple[tuple[int, float], Array]] = {}
+        self._waiting: list[tuple[str, Record, Array]] = []
+
+    def add(self, cell: CellSummary) -> None:
+        label = cell.group.estimator
+        benchmark = self._study.estimators[label].benchmark
+        if benchmark is None and label not in self._benchmarks:
+            return
+        for target in cell.group.targets:
+            losses = cell.losses(target)
+            if benchmark is not None:
+                row = cell.measure_row(target.name, "", measures.UNKNOWN)
+                self._waiting.append((benchmark, row, losses))
+            if label in self._benchmarks and np.isfinite(losses).any():
+                # A cell that fails on the hard samples must not win by leaving them out.
+                rank = int(np.isnan(losses).sum()), float(np.nanmean(losses))
+                if rank < self._best.setdefault((label, target.name), (rank, losses))[0]:
+                    self._best[label, target.name] = rank, losses
+
+    def rows(self) -> Iterator[Record]:
+        for benchmark, row, losses in self._waiting:
+            if (benchmark, row["target"]) in self._best:
+                best = self._best[benchmark, row["target"]][1]
+                found = {
+                    "best_mse": measures.mean_of(best[np.isfinite(best)]),
+                    "mse_ratio": measures.ratio_of_means(losses, best),
+                }
+                for name, measured in found.items():
+                    yield {**row, "measure": name, **measured._asdict()}
