@@ -1,7 +1,7 @@
 """Progress bars for long loops, shown only where the caller has asked for them."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -28,3 +28,18 @@ def track(items: Sequence[Item], label: str) -> Iterable[Item]:
     from tqdm import tqdm
 
     return tqdm(items, desc=label, delay=0.3, leave=False)
+
+
+@contextmanager
+def counting(label: str, total: int, done: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """Show a bar with the time left, and yield the function that advances it."""
+    if not _enabled.get():
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with (
+        tqdm(desc=label, total=total, initial=done, unit=unit, leave=False, smoothing=0.1) as bar,
+        showing_progress(False),
+    ):
+        yield bar.update

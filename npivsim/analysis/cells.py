@@ -37,7 +37,10 @@ class CellSummary:
             self._kept[:] = False
         self._values = draws.values if self._kept.all() else draws.values[self._kept]
         self.events = [event for event in draws.events if event.replication < attempted]
-        self._counts = {"replications": len(self._values), "failures": attempted - len(self._values)}
+        self._counts = {
+            "replications": len(self._values),
+            "failures": attempted - len(self._values),
+        }
 
     def estimates(self, target: Target) -> Array:
         """Return a target's estimates, shape (replications, points)."""

@@ -62,7 +62,9 @@ def series_from_examples(
                         for label, x, y in example.series(figure, layer):
                             yield from _points(name, describe(scenario.keys), index, label, 0, x, y)
             except Exception as error:  # An illustration must not cost the user the simulation.
-                log.warning(f"The figure {name} is incomplete at {describe(scenario.keys)}: {error}")
+                log.warning(
+                    f"The figure {name} is incomplete at {describe(scenario.keys)}: {error}"
+                )
 
 
 class _Example:
@@ -71,7 +73,9 @@ class _Example:
     def __init__(self, study: Study, scenario: Scenario, plugins: tuple[Plugin, ...]) -> None:
         self._scenario, self._entry = scenario, study.designs[scenario.recipe.label]
         self._design, self._extensions = compiled(scenario.recipe, plugins), load_plugins(plugins)
-        self._variables = self._design.draw(generator(study.seed, scenario.recipe, 0, Stream.SAMPLE))
+        self._variables = self._design.draw(
+            generator(study.seed, scenario.recipe, 0, Stream.SAMPLE)
+        )
         self._sample = assemble(self._variables, resolve_roles(self._entry.roles, self._design, ()))
         self._z = self._sample.z[:, 0]
         self._whole = np.linspace(self._z.min(), self._z.max(), 121)
@@ -130,6 +134,12 @@ class _Example:
 def _points(
     figure: str, panel: str, layer: int, label: str, series: int, x: Array, y: Array
 ) -> Iterator[Record]:
-    place = {"figure": figure, "panel": panel, "layer": layer + 1, "label": label, "series": series + 1}
+    place = {
+        "figure": figure,
+        "panel": panel,
+        "layer": layer + 1,
+        "label": label,
+        "series": series + 1,
+    }
     for first, second in zip(x.tolist(), y.tolist(), strict=True):
         yield {**place, "x": float(f"{first:.6g}"), "y": float(f"{second:.6g}")}

@@ -54,7 +54,9 @@ def error_measures(errors: Array) -> dict[str, Measured]:
     pseudo_values = 2 * (deviations * bias).mean(axis=1) - scatter / max(count - 1, 1)
     mse = mean_of(np.square(errors).mean(axis=1))
     return {
-        "squared_bias": Measured(float(np.square(bias).mean()), float(error_of_mean(pseudo_values))),
+        "squared_bias": Measured(
+            float(np.square(bias).mean()), float(error_of_mean(pseudo_values))
+        ),
         "variance": mean_of(scatter),
         "mse": mse,
         "rmse": _root(mse),

@@ -39,7 +39,18 @@ COLUMNS = {
     "rates": ("slope", "mcse", "paper_slope"),
     "figures": ("figure", "panel", "layer", "label", "series", "x", "y"),
 }
-_TEXT = {"measure", "interval", "verdict", "note", "option", "kind", "reason", "figure", "panel", "label"}
+_TEXT = {
+    "measure",
+    "interval",
+    "verdict",
+    "note",
+    "option",
+    "kind",
+    "reason",
+    "figure",
+    "panel",
+    "label",
+}
 #: Files that follow from summary.csv and the study, and are worked out again when read.
 _DERIVED = ("comparison", "rates")
 
@@ -75,7 +86,11 @@ class Results:
 
     @classmethod
     def from_records(
-        cls, folder: Path, study: Study, manifest: dict[str, Any], records: Mapping[str, Sequence[Record]]
+        cls,
+        folder: Path,
+        study: Study,
+        manifest: dict[str, Any],
+        records: Mapping[str, Sequence[Record]],
     ) -> "Results":
         """Add the verdicts and the rates to a study's measures."""
         files = {name: as_rows(records.get(name, ()), columns_of(name, study)) for name in COLUMNS}

@@ -29,7 +29,9 @@ class Summary:
 
     def largest_relative_mcse(self) -> float:
         """Return the largest Monte Carlo standard error of an MSE, as a share of that MSE."""
-        rows = [row for row in self.files["summary"] if row["measure"] == "mse" and row["value"] > 0]
+        rows = [
+            row for row in self.files["summary"] if row["measure"] == "mse" and row["value"] > 0
+        ]
         shares = [row["mcse"] / row["value"] for row in rows]
         return float(np.nan_to_num(shares, nan=np.inf, posinf=np.inf).max(initial=0))
 
@@ -60,7 +62,9 @@ def _add(summary: Summary, study: Study, cell: CellSummary) -> None:
     for event in cell.events:
         if event.traceback and len(summary.tracebacks) < 3:
             place = f"Replication {event.replication + 1} of {describe(cell.keys)}"
-            summary.tracebacks.setdefault(event.traceback.rpartition("\n")[0], f"{place}:\n{event.traceback}")
+            summary.tracebacks.setdefault(
+                event.traceback.rpartition("\n")[0], f"{place}:\n{event.traceback}"
+            )
 
 
 def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iterator[CellSummary]:
@@ -75,7 +79,9 @@ def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iter
         del draws
 
 
-def _portions(scenario: KeyedScenario, replications: int) -> Iterator[list[tuple[str, Group, Cell]]]:
+def _portions(
+    scenario: KeyedScenario, replications: int
+) -> Iterator[list[tuple[str, Group, Cell]]]:
     portion: list[tuple[str, Group, Cell]] = []
     size = 0
     for key, group, cell in scenario.cells():

@@ -87,7 +87,14 @@ class Design:
         if match is None:
             raise InputError("name a function with its arguments, as in 'phi(z): 0.25*z**2'.")
         name, arguments = require_name(match[1]), _names(match[2])
-        if name in (*self.context.functions, *FUNCTIONS, *self._draws, *JOINT_DRAWS, "sum", "integral"):
+        if name in (
+            *self.context.functions,
+            *FUNCTIONS,
+            *self._draws,
+            *JOINT_DRAWS,
+            "sum",
+            "integral",
+        ):
             raise InputError(f"there is already a function named '{name}'.")
         function = NamedFunction(tuple(arguments), self.context.over(*arguments).compile(text))
         self.context = replace(self.context, functions={**self.context.functions, name: function})

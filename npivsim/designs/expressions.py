@@ -129,7 +129,9 @@ class Context:
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return self._apply(lambda value: 1.0 * np.logical_not(value), [operand])
             case ast.BoolOp(op=connective, values=values):
-                return self._apply(lambda *each: 1.0 * reduce(_TESTS[type(connective)], each), values)
+                return self._apply(
+                    lambda *each: 1.0 * reduce(_TESTS[type(connective)], each), values
+                )
             case ast.Compare(ops=tests) if all(type(test) in _TESTS for test in tests):
                 return self._apply(_chain(tests), [node.left, *node.comparators])
             case ast.Call(func=ast.Name(id=name)):
@@ -137,7 +139,9 @@ class Context:
             case ast.Call(func=callee):
                 node = callee
         hint = _HINTS.get(type(getattr(node, "op", node)))
-        raise InputError(f"{hint or f'{ast.unparse(node)[:60]!r} is not allowed in an expression'}.")
+        raise InputError(
+            f"{hint or f'{ast.unparse(node)[:60]!r} is not allowed in an expression'}."
+        )
 
     def _name(self, name: str) -> Expression:
         if name in self.variables:
@@ -152,7 +156,9 @@ class Context:
         value = float(known[name])
         return Expression(lambda scope: value)
 
-    def _apply(self, function: Callable[..., Any], nodes: list[ast.expr], cost: int = 1) -> Expression:
+    def _apply(
+        self, function: Callable[..., Any], nodes: list[ast.expr], cost: int = 1
+    ) -> Expression:
         parts = [self.build(node) for node in nodes]
         steps = [part.evaluate for part in parts]
         return _combined(lambda scope: function(*[step(scope) for step in steps]), parts, cost)
@@ -230,7 +236,9 @@ class Context:
 def parse(text: str) -> ast.expr:
     """Parse an expression, within the limits on its size."""
     if len(text) > MAX_LENGTH:
-        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+        raise InputError(
+            f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}."
+        )
     too_deep = InputError(f"the expression is nested more than {MAX_DEPTH} deep.")
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -68,7 +68,9 @@ class Distribution:
                 values = (np.asarray(values[0], dtype=np.int64), *values[1:])
             return getattr(generator, self.method)(*self.leading, *values, n).astype(float)
         except (ValueError, OverflowError):
-            raise DrawError(f"the draw needs finite arguments with {self.condition}.", certain) from None
+            raise DrawError(
+                f"the draw needs finite arguments with {self.condition}.", certain
+            ) from None
 
 
 def _positive(*values: Any) -> bool:

@@ -69,12 +69,16 @@ def method_from(
     options = {each.name: each.default for each in parameters[4:]}
     for key, values in tuning.items():
         if key not in options or not len(values) or not all(isinstance(v, Real) for v in values):
-            raise InputError(f"tuning of {name}: '{key}' must be an option, with a list of numbers.")
+            raise InputError(
+                f"tuning of {name}: '{key}' must be an option, with a list of numbers."
+            )
     for key, default in options.items():
         if hasattr(CustomMethod, key) or key in ("name", "summary", "function", "ladders"):
             raise InputError(f"the estimator {name} cannot have an option named '{key}'.")
         if default is inspect.Parameter.empty and key not in tuning:
-            raise InputError(f"the option '{key}' of {name} needs a default, or values to tune over.")
+            raise InputError(
+                f"the option '{key}' of {name} needs a default, or values to tune over."
+            )
     declared = [
         (key, Any, option(ANYTHING, "", tuned=True))
         if key in tuning

@@ -17,7 +17,6 @@ from npivsim.estimators.base import (
     Basis,
     Candidates,
     Method,
-    Operator,
     remembered,
     role_refusal,
 )
@@ -65,9 +64,7 @@ class Darolles(NormalizingMethod):
         ITERATIONS, "m of landweber, or the order of iterated_tikhonov (2)", tuned=True, cheap=True
     )
     step: float = option(STEP, "Landweber step, times the largest eigenvalue", 0.5, cheap=True)
-    degree: int = option(
-        whole(0, 1), "local constant or linear; 0 once the regularisation is given", tuned=True
-    )
+    degree: int = option(whole(0, 1), "local constant or local linear", 0)
     system: str = option(
         choice("simplified", "two_step"), "take kernel integrals at centres, or not", "simplified"
     )
@@ -100,9 +97,6 @@ class Darolles(NormalizingMethod):
         needed = {"bandwidth_z", "bandwidth_w"}
         if self.rule == "pilot":
             needed.add("iterations" if self._scheme == "landweber" else "alpha")
-            plain = (self.system, self.kernel, self.start) == ("simplified", "gaussian", "zero")
-            if plain and (self.scheme, self.alpha, self.iterations) == (None, None, None):
-                needed.add("degree")
         return tuple(name for name in super().left_out(roles) if name in needed)
 
     def unused(self) -> tuple[str, ...]:
@@ -117,7 +111,6 @@ class Darolles(NormalizingMethod):
             "bandwidth_w": ladders.bandwidths_for_w(sample.w),
             "alpha": ladders.PENALTIES[3:],
             "iterations": ladders.ITERATION_COUNTS,
-            "degree": (0, 1) if sample.z.shape[1] == 1 and sample.w.shape[1] <= 4 else (0,),
         }
 
     @property
@@ -177,7 +170,7 @@ class Darolles(NormalizingMethod):
         )
 
     def _key(self, role: str, bandwidth: Bandwidth) -> tuple[object, ...]:
-        shape = (self.degree or 0, self.system, self.kernel, self.normalize)
+        shape = (self.degree, self.system, self.kernel, self.normalize)
         return self.name, role, bandwidth, shape
 
     def _regressor_side(self, z: Array) -> tuple[Smoother, Factors, Basis]:
@@ -197,7 +190,7 @@ class Darolles(NormalizingMethod):
             if not self.normalize:
                 require_unit_interval(data)
                 support = np.outer([0.0, 1.0], np.ones(data.shape[1]))
-        return Smoother(data, per_column(bandwidth, data), self.degree or 0, support)
+        return Smoother(data, per_column(bandwidth, data), self.degree, support)
 
 
 def require_unit_interval(data: Array) -> None:

@@ -71,7 +71,7 @@ def singular_values(sample: Sample, count: int = 5) -> tuple[Array, float]:
         return np.empty(0), 0.0
     exogenous = orthonormal_basis(np.hstack(parts[True]))
     regressors, instruments = (
-        _net_of(exogenous, basis)
+        net_of(exogenous, basis)
         for basis in (orthonormal_basis(np.hstack(parts[False])), instrument_functions(sample))
     )
     values = np.linalg.svd(instruments.T @ regressors, compute_uv=False)
@@ -79,6 +79,9 @@ def singular_values(sample: Sample, count: int = 5) -> tuple[Array, float]:
     return np.minimum(values[:count], 1), min(float(noise), 1.0)
 
 
-def _net_of(known: Array, basis: Array) -> Array:
-    left, values, _ = np.linalg.svd(basis - known @ (known.T @ basis), full_matrices=False)
-    return left[:, values > 1e-4]
+def net_of(known: Array, basis: Array) -> Array:
+    """Return orthonormal columns for the part of one orthonormal basis that another lacks."""
+    rest = basis - known @ (known.T @ basis)
+    values, vectors = np.linalg.eigh(rest.T @ rest)
+    kept = values > 1e-6
+    return rest @ (vectors[:, kept] / np.sqrt(values[kept]))

@@ -22,6 +22,7 @@ class Sieve(NormalizingMethod):
 
     name = "sieve"
     summary = "Partly linear, two-stage least squares on B-splines of z and w"
+    search_everywhere = True
 
     degree_z: int = option(whole(0, 10), "degree of the splines of z", tuned=True)
     segments_z: int = option(whole(1, 200), "segments of the splines of z", tuned=True)

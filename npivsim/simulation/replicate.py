@@ -45,7 +45,9 @@ def run_task(task: Task) -> Batch:
                 job.run(replication)
     values = {job.key: job.values for job in jobs}
     events = {job.key: job.events for job in jobs if job.events}
-    return Batch(task.scenario, task.start, task.stop, values, events, time.perf_counter() - started)
+    return Batch(
+        task.scenario, task.start, task.stop, values, events, time.perf_counter() - started
+    )
 
 
 class _Replication:
@@ -125,7 +127,11 @@ class _Job:
         self.events: list[Event] = []
 
     def run(self, replication: _Replication) -> None:
-        row, layout, roles = self.values[replication.index - self._task.start], self._layout, self._group.roles
+        row, layout, roles = (
+            self.values[replication.index - self._task.start],
+            self._layout,
+            self._group.roles,
+        )
         method, key = self._method, self._operator_key
         try:
             if self._tunes:
@@ -154,12 +160,16 @@ class _Job:
 
     def _standard_errors(self, fit: Fit, row: Array, replication: _Replication) -> None:
         scores = self._reader.scores(fit, len(self._group.roles.z))
-        errors = self._reader.stated_errors(fit) if scores is None else intervals.sandwich_errors(scores)
+        errors = (
+            self._reader.stated_errors(fit) if scores is None else intervals.sandwich_errors(scores)
+        )
         row[self._layout.standard_errors] = errors
         if scores is not None and "uniform" in self._cell.intervals:
             row[self._layout.critical_values] = [
                 intervals.uniform_critical_value(
-                    scores[target.columns], self._task.level, replication.generator(Stream.MULTIPLIERS)
+                    scores[target.columns],
+                    self._task.level,
+                    replication.generator(Stream.MULTIPLIERS),
                 )
                 for target in self._group.targets
                 if target.is_curve

@@ -93,16 +93,17 @@ class Runner:
         #: The latest batch's seconds for each replication and its size, by scenario and cell count.
         self._pace: dict[tuple[str, int], tuple[float, int]] = {}
 
-    def complete(self, dispatcher: Dispatcher, advance: Callable[[int], object]) -> None:
-        """Fill the store. `advance` hears of the fits in each stored batch."""
-        losses = 0
+    def complete(self, dispatcher: Dispatcher, advance: Callable[[int], object]) -> int:
+        """Fill the store and return the fits computed. `advance` hears of those in each batch."""
+        losses = computed = 0
         while self._inventory.missing():
             try:
                 with closing(dispatcher.run(self._tasks(dispatcher))) as batches:
                     for batch in batches:
                         self._keep(batch)
-                        advance((batch.stop - batch.start) * len(batch.values))
-                        losses = 0
+                        fits = (batch.stop - batch.start) * len(batch.values)
+                        advance(fits)
+                        losses, computed = 0, computed + fits
             except MemoryError:
                 raise RunError("a fit ran out of memory. Lower --jobs or n.") from None
             except WorkerLostError:
@@ -113,6 +114,7 @@ class Runner:
                         "stored is kept; --jobs 1 may show the cause."
                     ) from None
                 log.warning("A worker died. Its replications are being run again.")
+        return computed
 
     def _keep(self, batch: Batch) -> None:
         try:

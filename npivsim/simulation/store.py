@@ -83,7 +83,9 @@ class Store:
             for key in widths.keys() & batch.values.keys():
                 values[key][batch.start : batch.stop] = batch.values[key][: count - batch.start]
                 for event in batch.events.get(key, ()):
-                    if event.replication < count and (event.traceback or event[:3] not in events[key]):
+                    if event.replication < count and (
+                        event.traceback or event[:3] not in events[key]
+                    ):
                         events[key][event[:3]] = event
         return {key: Draws(values[key], sorted(events[key].values())) for key in widths}
 

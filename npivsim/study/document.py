@@ -87,7 +87,9 @@ def read_document(path: Path, name: str) -> Document:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{name}:{line}: not a text file: it has a control character.") from None
     if document.data is None:
-        raise InputError(f"{name}:1: the file is empty. `npivsim init NAME` writes a starter study.")
+        raise InputError(
+            f"{name}:1: the file is empty. `npivsim init NAME` writes a starter study."
+        )
     return document
 
 
@@ -199,7 +201,9 @@ class _Builder:
                 raise self._error(event, place, "a key must be plain text.")
             key, here = event.value, (*place, event.value)
             if key in written:
-                raise self._error(event, here, f"duplicate key, first given on line {written[key]}.")
+                raise self._error(
+                    event, here, f"duplicate key, first given on line {written[key]}."
+                )
             written[key] = _line(event)
             child = self._node(next(self._events), here)
             if key == "<<":

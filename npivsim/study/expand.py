@@ -73,7 +73,11 @@ class Expansion:
             here = ("estimators", label)
             with at(*here, "method"):
                 method = find_method(estimator.method, self._extensions.methods)
-            own = resolve_roles(estimator.roles, design, (*here, "roles")) if estimator.roles else roles
+            own = (
+                resolve_roles(estimator.roles, design, (*here, "roles"))
+                if estimator.roles
+                else roles
+            )
             cells = tuple(self._cells(estimator, method, own, design, here))
             with at(*here):
                 readout, targets, nulls = truth.scored(method, own)
@@ -81,18 +85,28 @@ class Expansion:
         return Scenario(recipe, tuple(groups))
 
     def _cells(
-        self, entry: EstimatorEntry, method: type[Method], roles: Roles, design: Design, place: Place
+        self,
+        entry: EstimatorEntry,
+        method: type[Method],
+        roles: Roles,
+        design: Design,
+        place: Place,
     ) -> Iterator[Cell]:
         fixed = {
-            name: option_value(method, name, value, roles, design.context, (*place, "options", name))
+            name: option_value(
+                method, name, value, roles, design.context, (*place, "options", name)
+            )
             for name, value in entry.options.items()
         }
         grid = {
-            name: self._grid_values(entry, name, method, roles, design.context, (*place, "grid", name))
+            name: self._grid_values(
+                entry, name, method, roles, design.context, (*place, "grid", name)
+            )
             for name in entry.grid
         }
         grid_keys = [
-            dict(zip(grid, map(key_text, values), strict=True)) for values in product(*grid.values())
+            dict(zip(grid, map(key_text, values), strict=True))
+            for values in product(*grid.values())
         ]
         if not any(matches(keys, entry.intervals_at) for keys in grid_keys):
             self.warnings[*place, "intervals_at"] = "it matches no cell of the grid."

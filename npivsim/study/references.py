@@ -7,9 +7,9 @@ from npivsim.designs.design import Design
 from npivsim.designs.expressions import Context
 from npivsim.errors import suggest
 from npivsim.estimators.base import Method, options_of
-from npivsim.sample import Roles
 from npivsim.estimators.registry import configure, find_method
 from npivsim.plugins import Extensions
+from npivsim.sample import Roles
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.expand import checked_design, option_value
 from npivsim.study.keys import FIXED_KEYS, Keys, matches
@@ -128,7 +128,9 @@ class References:
         design = checked_design(scenario.recipe, self._extensions)
         roles = resolve_roles(self._study.designs[scenario.recipe.label].roles, design, place)
         if len(roles.z) != 1:
-            raise PlacedError(place, f"figures need one z; '{scenario.recipe.label}' has {len(roles.z)}.")
+            raise PlacedError(
+                place, f"figures need one z; '{scenario.recipe.label}' has {len(roles.z)}."
+            )
         if layer.draw == "function":
             with at(*place, "expression"):
                 design.context.over(*roles.z).compile(layer.expression or "")

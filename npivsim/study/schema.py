@@ -75,7 +75,9 @@ class DesignEntry(Model):
         BeforeValidator(listed, json_schema_input_type=int | list[int]),
     ]
     """The sample size, or a list of them."""
-    parameters: dict[str, Annotated[Numbers, AfterValidator(distinct)]] = Field(default_factory=dict)
+    parameters: dict[str, Annotated[Numbers, AfterValidator(distinct)]] = Field(
+        default_factory=dict
+    )
     """Named numbers. Lists are crossed with each other and with n."""
     functions: dict[str, Text] = Field(default_factory=dict)
     """Named functions, as in `phi(z): z**2`."""

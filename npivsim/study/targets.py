@@ -57,7 +57,9 @@ def evaluate_on(text: str, context: Context, names: SequenceOf[str], points: Arr
     """Evaluate a fixed function of `names` at each row of `points`."""
     expression = context.over(*names).compile(text)
     with np.errstate(all="ignore"):
-        values = expression.evaluate(dict(zip(names, points.T, strict=True))) + np.zeros(len(points))
+        values = expression.evaluate(dict(zip(names, points.T, strict=True))) + np.zeros(
+            len(points)
+        )
     if not np.isfinite(values).all():
         where = ", ".join(f"{each:g}" for each in points[np.isfinite(values).argmin()])
         raise InputError(f"'{text}' is not finite at {where}.")
@@ -95,7 +97,9 @@ class DesignTruth:
                 for name, weights in products.items()
             ]
         if not parts:
-            raise InputError("with these roles it estimates nothing that the design has a truth for.")
+            raise InputError(
+                "with these roles it estimates nothing that the design has a truth for."
+            )
         starts = np.cumsum([0] + [len(truth) for _, _, truth in parts]).tolist()
         readout = Readout(
             tuple(roles.x.index(name) for name in known),
@@ -107,7 +111,9 @@ class DesignTruth:
             Target(name, is_curve, start, tuple(truth))
             for (name, is_curve, truth), start in zip(parts, starts, strict=False)
         )
-        nulls = {label: tuple(null[name] for name in known) for label, null in self.hypotheses.items()}
+        nulls = {
+            label: tuple(null[name] for name in known) for label, null in self.hypotheses.items()
+        }
         return readout, targets, nulls if known else {}
 
     def _points_for(self, method: Method | type[Method], roles: Roles) -> Array:
@@ -152,7 +158,10 @@ def resolve_truth(entry: DesignEntry, design: Design, place: Place) -> DesignTru
             products[name] = curve(text, "inner_products", name) / len(points)
     return DesignTruth(
         coefficients(truth.beta, "truth", "beta"),
-        {label: coefficients(null, "hypotheses", label) for label, null in entry.hypotheses.items()},
+        {
+            label: coefficients(null, "hypotheses", label)
+            for label, null in entry.hypotheses.items()
+        },
         arguments,
         points,
         curves,
@@ -174,7 +183,8 @@ def _points(spec: Any, context: Context, names: tuple[str, ...], place: Place) -
     rows = [row if isinstance(row, list) else [row] for row in rows]
     if isinstance(spec, dict) or not rows or any(len(row) != len(names) for row in rows):
         raise PlacedError(
-            place, f"give points with one number for each of {', '.join(names)}, or an axis for each."
+            place,
+            f"give points with one number for each of {', '.join(names)}, or an axis for each.",
         )
     _require_few(len(rows), place)
     with at(*place):
