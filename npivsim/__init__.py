@@ -1,1 +1,57 @@
-"""Monte Carlo replication suite for nonparametric instrumental-variable regression."""
+"""Monte Carlo replication suite for nonparametric instrumental-variable regression.
+
+The names in `__all__` are the whole public API. They load on first use, so that the command line
+and worker processes import only what they need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from npivsim.errors import EstimationError, InputError, NpivsimError, RunError
+from npivsim.version import __version__
+
+if TYPE_CHECKING:
+    from npivsim.estimators.custom import Estimate
+    from npivsim.fitting.api import fit
+    from npivsim.fitting.result import FitResult
+    from npivsim.plugins import distribution, estimator
+    from npivsim.studies import StudyResult, read_results, run
+
+__all__ = [
+    "Estimate",
+    "EstimationError",
+    "FitResult",
+    "InputError",
+    "NpivsimError",
+    "RunError",
+    "StudyResult",
+    "__version__",
+    "distribution",
+    "estimator",
+    "fit",
+    "read_results",
+    "run",
+]
+
+_MODULES = {
+    "Estimate": "estimators.custom",
+    "FitResult": "fitting.result",
+    "StudyResult": "studies",
+    "distribution": "plugins",
+    "estimator": "plugins",
+    "fit": "fitting.api",
+    "read_results": "studies",
+    "run": "studies",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # A type checker must still catch a misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'npivsim' has no attribute {name!r}")
+        return getattr(import_module(f"npivsim.{_MODULES[name]}"), name)

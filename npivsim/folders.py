@@ -1,4 +1,4 @@
-"""The life of a result folder: a run is announced, its draws gather, and its results are written."""
+"""The life of a result folder: a run is announced, draws gather, and results are written."""
 
 import json
 import logging
@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from npivsim.analysis.cells import Record
 from npivsim.analysis.results import (
     COLUMNS,
+    DERIVED,
     MANIFEST,
     DamagedError,
     Results,
@@ -103,6 +104,19 @@ def write_results(folder: Path, run: Run, summary: Summary, timing: dict[str, An
             if pending.read_bytes() == run.announcement():
                 pending.unlink()
     return results
+
+
+def restore_derived_files(results: Results) -> None:
+    """Write again the tables, verdicts and rates that are absent or out of date."""
+    texts = {name: results.csv(name) for name in DERIVED}
+    texts.update({pivot.name: table_csv(pivot) for pivot in pivots(results)})
+    # A read-only folder can still be shown, and a run that has just ended must not be undone.
+    with suppress(RunError, OSError), locked(results.folder):
+        if read_versioned(results.folder / MANIFEST) == results.manifest:
+            for name, text in texts.items():
+                path = results.folder / f"{name}.csv"
+                if not path.is_file() or path.read_bytes() != text.encode():
+                    write_atomically(path, text.encode())
 
 
 def result_folders(out: Path, names: Sequence[str]) -> list[Path]:

@@ -65,6 +65,16 @@ class Outcome:
     results: Results | None
     hopeless: list[str]
 
+    @property
+    def complaint(self) -> str:
+        """The message about the hopeless cells."""
+        count = len(self.hopeless)
+        lines = [*self.hopeless[:5], *([f"and {count - 5:,} more."] if count > 5 else [])]
+        head = (
+            f"every replication failed in {count:,} cell{'s' * (count > 1)}, which stopped early:"
+        )
+        return "\n  ".join([head, *lines])
+
 
 def preflight(loaded: LoadedStudy, settings: Settings) -> None:
     """Refuse, before anything is computed or deleted, a run that cannot work."""
@@ -177,7 +187,7 @@ class _Session:
         if target is None:
             return None
         done, worst = self._run.study.replications, summary.largest_relative_mcse()
-        state = f"{self._loaded.name}: at {done:,} replications the largest MCSE is {worst:.2%} of its MSE"
+        state = f"At {done:,} replications the largest MCSE is {worst:.2%} of its MSE"
         if worst <= target:
             log.info(f"{state}, within the target.")
             return None

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,6 @@ class Sample:
         """The number of rows."""
         return len(self.y)
 
-    def take(self, rows: NDArray[np.intp]) -> "Sample":
+    def take(self, rows: Indices) -> "Sample":
         """Return the sample made of these rows."""
         return Sample(self.y[rows], self.x[rows], self.z[rows], self.w[rows], self.roles)

@@ -102,7 +102,7 @@ class CellSummary:
                     yield {**self.keys, "target": target.name, **place, **numbers}
 
     def pointwise(self, target: Target) -> dict[str, Array]:
-        """Return a curve's measures at each point. The band is the truth +- a quantile of |error|."""
+        """Return a curve's measures at each point. The band is truth +- a quantile of |error|."""
         estimates, truth = self.estimates(target), np.array(target.truth)
         mean = estimates.mean(axis=0)
         squares = np.square(estimates - mean)
@@ -171,7 +171,7 @@ class CellSummary:
             distances = self._values[usable, :count] - null
             rate = coverage.wald_rejection(distances, differences[usable], self._level)
             row = self.measure_row(f"wald[{label}]", "rejection_rate", rate)
-            lost = len(usable) - len(distances)
+            lost = len(differences) - len(distances)
             yield {**row, "replications": len(distances), "failures": row["failures"] + lost}
 
     def _score(self, target: Target, interval: str, centre: Array) -> Coverage:

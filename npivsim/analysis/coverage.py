@@ -10,7 +10,7 @@ from npivsim.sample import Array
 
 @dataclass(frozen=True)
 class Coverage:
-    """Whether each interval covers, and the influence values of that share: (replications, points)."""
+    """Whether each interval covers, and its influence value: shape (replications, points)."""
 
     covered: Array
     influence: Array

@@ -79,7 +79,7 @@ class _Example:
         self._sample = assemble(self._variables, resolve_roles(self._entry.roles, self._design, ()))
         self._z = self._sample.z[:, 0]
         self._whole = np.linspace(self._z.min(), self._z.max(), 121)
-        self._central = np.linspace(*np.quantile(self._z, [0.005, 0.995]), 61)
+        self._central = np.linspace(np.quantile(self._z, 0.005), np.quantile(self._z, 0.995), 61)
 
     def series(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Array, Array]]:
         sample, context = self._sample, self._design.context

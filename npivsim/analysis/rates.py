@@ -15,7 +15,7 @@ from npivsim.study.presentation import Rate
 
 
 def fitted_slope(n: Array, mse: Array, mcse: Array) -> Measured:
-    """Fit by least squares. Sample sizes have independent samples, so their errors add in squares."""
+    """Fit by least squares. Each size has samples of its own, so the errors add in squares."""
     centred = np.log(n) - np.log(n).mean()
     weights = centred / np.square(centred).sum()
     error = np.sqrt(np.square(weights * mcse / mse).sum())

@@ -39,7 +39,7 @@ COLUMNS = {
     "rates": ("slope", "mcse", "paper_slope"),
     "figures": ("figure", "panel", "layer", "label", "series", "x", "y"),
 }
-_TEXT = {
+TEXT_COLUMNS = {
     "measure",
     "interval",
     "verdict",
@@ -52,7 +52,7 @@ _TEXT = {
     "label",
 }
 #: Files that follow from summary.csv and the study, and are worked out again when read.
-_DERIVED = ("comparison", "rates")
+DERIVED = ("comparison", "rates")
 
 
 def columns_of(file: str, study: Study) -> list[str]:
@@ -99,7 +99,7 @@ class Results:
             "comparison": compare(study.published, files["summary"], keys),
             "rates": convergence_rates(study.rates, files["summary"], keys),
         }
-        files.update({name: as_rows(derived[name], columns_of(name, study)) for name in _DERIVED})
+        files.update({name: as_rows(derived[name], columns_of(name, study)) for name in DERIVED})
         return cls(folder, study, manifest, files)
 
     @classmethod
@@ -107,7 +107,7 @@ class Results:
         """Read a result folder. Its draws are not needed."""
         manifest = read_versioned(folder / MANIFEST)
         study = stored_study(manifest, folder / MANIFEST)
-        stored = [name for name in COLUMNS if name not in _DERIVED]
+        stored = [name for name in COLUMNS if name not in DERIVED]
         records = {name: _read_rows(folder, name, study) for name in stored}
         return cls.from_records(folder, study, manifest, records)
 
@@ -152,7 +152,7 @@ def _read_rows(folder: Path, file: str, study: Study) -> list[Row]:
         columns, rows = from_csv(path.read_text(encoding="utf-8-sig"))
         if not set(columns) >= set(columns_of(file, study)):
             raise ValueError("a column is missing")
-        for name in set(COLUMNS[file]) - _TEXT:
+        for name in set(COLUMNS[file]) - TEXT_COLUMNS:
             for row in rows:
                 (int if name in ("replications", "failures", "count") else number)(row[name])
     except (OSError, ValueError, csv.Error) as error:

@@ -53,7 +53,7 @@ class Design:
         #: The number of points of each path.
         self.paths: dict[str, int] = {}
         self.names: list[str] = []
-        self._draws = {**distributions, **DISTRIBUTIONS}
+        self._draws: dict[str, Callable[..., Any]] = {**distributions, **DISTRIBUTIONS}
         self._steps: list[tuple[str, list[str], Expression]] = []
         for name, _ in recipe.parameters:
             with _at("parameters", name):

@@ -97,9 +97,9 @@ class Method(ABC):
         )
 
     @property
-    def has_own_rule(self) -> bool:
-        """Whether `own_rule` has something to fill in."""
-        return False
+    def own_rule_fills(self) -> tuple[str, ...]:
+        """The options that `own_rule` has still to fill in."""
+        return ()
 
     def own_rule(self, sample: Sample) -> "Method":
         """Fill in what the method's paper has a rule for, once the rest is tuned."""

@@ -114,11 +114,11 @@ class Darolles(NormalizingMethod):
         }
 
     @property
-    def has_own_rule(self) -> bool:
-        return self.rule == "residual" and self.alpha is None
+    def own_rule_fills(self) -> tuple[str, ...]:
+        return ("alpha",) if self.rule == "residual" and self.alpha is None else ()
 
     def own_rule(self, sample: Sample) -> Method:
-        if not self.has_own_rule:
+        if not self.own_rule_fills:
             return self
         return replace(self, alpha=choose_by_residuals(self.residual_criterion(sample)))
 

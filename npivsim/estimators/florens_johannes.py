@@ -71,7 +71,7 @@ class FlorensJohannes(NormalizingMethod):
 
     def candidates(self, sample: Sample) -> Candidates:
         on_w = ladders.bandwidths_for_w(sample.w)
-        on_z = ladders.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
+        on_z: list[Bandwidth] = ladders.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
         if self.integration == "exact":
             on_w = ladders.integrable(on_w, sample.w, self.tau_scale)
             on_z = ladders.integrable(on_z, sample.z, 1.0) if sample.roles.z else on_z

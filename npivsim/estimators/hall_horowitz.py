@@ -39,7 +39,7 @@ from npivsim.numerics.epanechnikov import Epanechnikov, ProductKernel
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.maps import Factors, FunctionMap, centre, row_products
 from npivsim.numerics.smoothers import differentiate, spread
-from npivsim.sample import Array, Roles, Sample
+from npivsim.sample import Array, Indices, Roles, Sample
 
 #: Residuals need an operator for each value of the controls. Past this many, values are rounded.
 _MOST_CONTROL_VALUES = 200
@@ -92,7 +92,7 @@ class HallHorowitzKernel(NormalizingMethod):
         return self.local_operator(unit, slice(None), None)
 
     def local_operator(
-        self, unit: "_Unit", rows: slice | Array, weight: Array | None
+        self, unit: "_Unit", rows: slice | Indices, weight: Array | None
     ) -> SpectralOperator:
         """Build the operator from some rows, each with its control kernel in `weight`."""
         n, kernel = len(unit.y), Epanechnikov(self.bandwidth, self.boundary)
@@ -176,12 +176,12 @@ class _ControlledOperator(Operator):
         self.unit, self._method = unit, method
         kernel = Epanechnikov(method.bandwidth_controls, method.boundary)
         self._kernel = ProductKernel(kernel, unit.controls)
-        self._built: dict[bytes, tuple[Array, SpectralOperator]] = {}
+        self._built: dict[bytes, tuple[Indices, SpectralOperator]] = {}
 
     def solve(self, method: HallHorowitzKernel) -> Fit:
         return _ControlledFit(self, method)
 
-    def at(self, controls: Array) -> tuple[Array, SpectralOperator]:
+    def at(self, controls: Array) -> tuple[Indices, SpectralOperator]:
         """Return the rows near one value of the controls, and their operator."""
         key = controls.tobytes()
         if key not in self._built:
@@ -236,7 +236,7 @@ class _ControlledFit(Fit):
 
     def _local_fits(
         self, points: Array, controls: Array | None
-    ) -> Iterator[tuple[Array, Array, LinearFit]]:
+    ) -> Iterator[tuple[Indices, Indices, LinearFit]]:
         """Yield the points that share their controls, the rows near them, and the fit there."""
         controls = self._unit.map(points)[1] if controls is None else controls
         values, labels = np.unique(controls, axis=0, return_inverse=True)

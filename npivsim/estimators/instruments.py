@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from npivsim.numerics.bases import cosine_basis, empirical_cdf, orthonormal_basis
-from npivsim.numerics.maps import centre
+from npivsim.numerics.maps import centre, row_products
 from npivsim.numerics.smoothers import spread
 from npivsim.sample import Array, Sample
 
@@ -32,14 +32,13 @@ def instrument_functions(sample: Sample) -> Array:
     basis = orthonormal_basis(np.hstack(columns))
     linear = orthonormal_basis(centre(w))
     terms = int(np.clip(1.2 * n ** (1 / 3), 3, 24))
-    indices = []
+    indices: list[Array] = []
     for column in centre(sample.z).T:
         index = varied[0] if len(varied) == 1 else _prediction(column, linear, basis)
-        indices.append(np.round(index / (index.std() or 1.0), 9))
+        indices.append((index / (index.std() or 1.0)).round(9))
         columns += [rank_cosines(indices[-1], terms), np.square(indices[-1])[:, None]]
     for first, second in combinations(indices, 2):
-        products = rank_cosines(first, 3)[:, :, None] * rank_cosines(second, 3)[:, None, :]
-        columns.append(products.reshape(n, -1))
+        columns.append(row_products(rank_cosines(first, 3), rank_cosines(second, 3)))
     return orthonormal_basis(np.hstack(columns), 1e-7)
 
 

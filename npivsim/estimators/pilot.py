@@ -127,7 +127,7 @@ class _Posterior:
         self._designs = [directions.T @ prior.at_sample for prior in self._priors]
 
     def mean(self) -> tuple[Array, float, Array]:
-        """Return beta, the level, and the rest of phi. Each round's residuals give the next its noise."""
+        """Return beta, the level, and the rest of phi. A round's residuals set the next noise."""
         residuals = self._outcome
         for _ in range(_ROUNDS):
             whiten = _inverse_root(_covariance(self._moments, residuals))

@@ -59,7 +59,8 @@ class Priors:
         columns = np.column_stack(terms)
         columns -= columns[: self._n].mean(axis=0)
         rotation = np.linalg.lstsq(columns[: self._n], orthonormal_basis(columns[: self._n]))[0]
-        return Prior(*np.vsplit(columns @ rotation, [self._n]), POLYNOMIAL_WEIGHT)
+        features = columns @ rotation
+        return Prior(features[: self._n], features[self._n :], POLYNOMIAL_WEIGHT)
 
     def smooth(self, length: float) -> Prior:
         return self._process(np.exp(np.maximum(-0.5 * np.square(self._distance / length), -300)))

@@ -1,5 +1,6 @@
 """The B-spline sieve estimator: two-stage least squares on splines of z and of w."""
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
@@ -48,7 +49,7 @@ class Sieve(NormalizingMethod):
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         splines = [self._splines(column, self.degree_z, self.segments_z) for column in sample.z.T]
-        _require_room(np.prod([len(each.breaks) + each.degree - 1 for each in splines]), sample.n)
+        _require_room(math.prod([len(each.breaks) + each.degree - 1 for each in splines]), sample.n)
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
             axes = [each(points[:, k], k == derivative) for k, each in enumerate(splines)]
@@ -62,7 +63,7 @@ class Sieve(NormalizingMethod):
         columns, linear = sample.w[:, splined].T, centre(sample.w[:, ~splined])
         axes = [self._instrument_axis(column) for column in columns]
         if (self.basis_w or ("tensor" if len(axes) <= 2 else "additive")) == "tensor":
-            _require_room(np.prod([float(axis.shape[1]) for axis in axes]), sample.n)
+            _require_room(math.prod([axis.shape[1] for axis in axes]), sample.n)
             return np.hstack([reduce(row_products, axes, np.ones((sample.n, 1))), linear])
         products = [first * second for first, second in combinations(centre(columns.T).T, 2)]
         return np.column_stack([np.ones(sample.n), *axes, *products, linear])
@@ -81,9 +82,9 @@ def _splined(roles: Roles) -> list[str]:
     return [name for name in roles.w if name not in roles.x]
 
 
-def _require_room(functions: float, n: int) -> None:
+def _require_room(functions: int, n: int) -> None:
     if functions >= n or functions > 5000 or functions * n > 1.5e8:
         raise EstimationError(
-            f"a basis of {functions:.0f} functions is too large for {n} rows. Use fewer segments "
+            f"a basis of {functions:,} functions is too large for {n} rows. Use fewer segments "
             "or a lower degree."
         )

@@ -139,8 +139,8 @@ class _Search:
         gap = fit.beta - self._pilot.beta
         distance, level = 0.0, 0.0
         if len(gap):
-            distance, level = gap @ self._covariance @ gap, gap @ self._mean_x
+            distance, level = float(gap @ self._covariance @ gap), float(gap @ self._mean_x)
         if self._method.estimates_phi and len(self._pilot.curve):
             errors = fit.curve(self._pilot.query) - self._pilot.curve + level
-            distance += errors @ errors / len(errors)
-        return float(distance)
+            distance += float(errors @ errors) / len(errors)
+        return distance

@@ -43,7 +43,7 @@ class Tikhonov:
     def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
         shifted = np.array(self.core.T if transposed else self.core)
         shifted.flat[:: len(shifted) + 1] += self.alpha
-        filtered = np.linalg.solve(shifted, columns)
+        filtered = np.linalg.solve(shifted, columns).astype(float, copy=False)
         return filtered, filtered / -self.alpha
 
 

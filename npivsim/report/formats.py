@@ -27,7 +27,7 @@ _LATEX = {
 
 def as_text(table: Display) -> str:
     """Return the table in aligned columns."""
-    lines = [[_plain(cell) for cell in line] for line in [table.header, *table.body]]
+    lines = [[plain(cell) for cell in line] for line in [table.header, *table.body]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     left = [k < table.labels or name == "verdict" for k, name in enumerate(table.header)]
     aligned = [
@@ -39,10 +39,10 @@ def as_text(table: Display) -> str:
     ]
     top, start = "", 0
     for name, count in table.spans:
-        top += _plain(name).center(sum(widths[start : start + count]) + 2 * count) if count else ""
+        top += plain(name).center(sum(widths[start : start + count]) + 2 * count) if count else ""
         start += count
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-    head = [_plain(table.title), rule, *([top.rstrip()] if top else []), aligned[0], rule]
+    head = [plain(table.title), rule, *([top.rstrip()] if top else []), aligned[0], rule]
     return "\n".join([*head, *aligned[1:], rule, *map(_wrapped, table.notes)]) + "\n"
 
 
@@ -88,7 +88,7 @@ RENDERERS: dict[str, Callable[[Display], str]] = {
 }
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Return one line with no control character, which a terminal could act on."""
     return "".join(mark if mark.isprintable() else " " for mark in text).strip()
 
@@ -96,17 +96,17 @@ def _plain(text: str) -> str:
 def _wrapped(note: str) -> str:
     """Wrap a note, but leave whole a command that ends it."""
     text, _, command = note.partition("\nnpivsim ")
-    wrapped = textwrap.fill(" ".join(_plain(text).split()), _WIDTH, break_on_hyphens=False)
-    return f"{wrapped}\n  npivsim {_plain(command)}" if command else wrapped
+    wrapped = textwrap.fill(" ".join(plain(text).split()), _WIDTH, break_on_hyphens=False)
+    return f"{wrapped}\n  npivsim {plain(command)}" if command else wrapped
 
 
 def _markdown(text: str) -> str:
-    escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _plain(text))
+    escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", plain(text))
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def _latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(mark) or _greek(mark) for mark in _plain(text))
+    escaped = "".join(_LATEX.get(mark) or _greek(mark) for mark in plain(text))
     return re.sub(r"^-(?=\d)", "$-$", escaped).replace("--", "-{}-")
 
 

@@ -56,7 +56,7 @@ class Pivot:
 
 
 def pivots(results: Results) -> list[Pivot]:
-    """Return the study's tables, the main one first. A study that describes none gets a plain one."""
+    """Return the study's tables, the main one first. One that describes none gets a plain one."""
     index = _index(results)
     layouts = results.study.tables
     made = [

@@ -1,4 +1,4 @@
-"""Tables as people read them: formatted cells, verdicts and notes. And as CSV, in full precision."""
+"""Tables as people read them, with verdicts and notes, and as CSV in full precision."""
 
 import math
 from collections import defaultdict
@@ -170,7 +170,8 @@ class _Formatter:
 
     def notes(self) -> list[str]:
         study, counts = self._results.study, self._pivot.verdicts()
-        run = f"{study.replications:,} replication{'s' * (study.replications > 1)}, seed {study.seed}."
+        plural = "s" * (study.replications > 1)
+        run = f"{study.replications:,} replication{plural}, seed {study.seed}."
         if self.compares:
             tally = ", ".join(f"{name}: {count}" for name, count in sorted(counts.items()))
             run += (

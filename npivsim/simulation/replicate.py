@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -122,7 +121,6 @@ class _Job:
         self._task, self.key, self._group, self._cell = task, key, group, cell
         self._method, self._reader, self._layout = method, reader, Layout.of(group, cell)
         self._operator_key = method.operator_key()
-        self._tunes = bool(method.left_out(group.roles)) or method.has_own_rule
         self.values = np.full((task.stop - task.start, self._layout.width), np.nan)
         self.events: list[Event] = []
 
@@ -134,7 +132,7 @@ class _Job:
         )
         method, key = self._method, self._operator_key
         try:
-            if self._tunes:
+            if self._cell.tuned:
                 method = tune(method, replication.sample(roles))
                 key = method.operator_key()
             fit = replication.fit(method, key, roles)
@@ -143,7 +141,7 @@ class _Job:
             self._record(replication, FAILURE, error)
             return
         row[layout.estimates] = estimates
-        if self._tunes:
+        if self._cell.tuned:
             row[layout.tuning] = self._chosen(method)
         self.events += [Event(replication.index, "warning", flag) for flag in fit.flags]
         if layout.standard_errors.stop > layout.standard_errors.start:
@@ -155,8 +153,8 @@ class _Job:
                 row[layout.bootstrap] = _finite(self._reader.estimates(again)) - estimates
 
     def _chosen(self, method: Method) -> Array:
-        values: list[Any] = [(getattr(method, name), count) for name, count in self._cell.tuned]
-        return np.concatenate([np.full(k, np.nan if v is None else v, float) for v, k in values])
+        tuned = self._cell.tuned
+        return np.concatenate([np.full(k, getattr(method, name), float) for name, k in tuned])
 
     def _standard_errors(self, fit: Fit, row: Array, replication: _Replication) -> None:
         scores = self._reader.scores(fit, len(self._group.roles.z))

@@ -35,7 +35,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        #: Files that could not be read. They are set aside, and their replications count as missing.
+        #: Files that could not be read. They are set aside, and their draws count as missing.
         self.damaged: list[Path] = []
 
     def save(self, batch: Batch) -> None:

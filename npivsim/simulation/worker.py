@@ -23,7 +23,7 @@ def work(task: Task, fingerprint: str) -> Batch:
 
 @cache
 def _single_threaded(plugins: tuple[Plugin, ...]) -> None:
-    """Threads change the order of sums. Plugins load first, as they may bring a BLAS of their own."""
+    """Threads change the order of sums. Plugins load first, as they may bring their own BLAS."""
     from threadpoolctl import threadpool_limits
 
     load_plugins(plugins)

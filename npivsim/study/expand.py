@@ -181,16 +181,19 @@ def option_value(
     with at(*place):
         if find_option(method, name).kind.numeric:
             each = value if isinstance(value, list) else [value]
-            numbers = [context.number(v) if isinstance(v, str) else v for v in each]
+            # Twelve digits take away the noise of arithmetic: 0.1*3 is 0.3 in the tables.
+            numbers = [
+                float(f"{context.number(v):.12g}") if isinstance(v, str) else v for v in each
+            ]
             value = numbers if isinstance(value, list) else numbers[0]
         return parse_option(method, name, value, roles)
 
 
 def _tuned(method: Method, roles: Roles) -> tuple[tuple[str, int], ...]:
+    declared = options_of(type(method))
     return tuple(
-        (name, len(getattr(roles, declared.columns)) if declared.columns else 1)
-        for name, declared in options_of(type(method)).items()
-        if declared.tuned and getattr(method, name) is None
+        (name, len(getattr(roles, columns)) if (columns := declared[name].columns) else 1)
+        for name in (*method.left_out(roles), *method.own_rule_fills)
     )
 
 

@@ -1,6 +1,6 @@
 """The keys that identify a row of results, as text."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 Keys: TypeAlias = Mapping[str, str]
@@ -43,6 +43,6 @@ def describe(keys: Keys) -> str:
     return ", ".join(f"{name}={value}" for name, value in keys.items() if value)
 
 
-def varying(rows: list[Keys], names: list[str]) -> list[str]:
+def varying(rows: Sequence[Keys], names: list[str]) -> list[str]:
     """Return those of `names` that take more than one value over the rows."""
     return [name for name in names if len({row.get(name, "") for row in rows}) > 1]

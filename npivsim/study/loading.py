@@ -1,5 +1,6 @@
 """Finds a study by path or by name, and loads it."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from npivsim.study.references import References
 from npivsim.study.schema import Study
 from npivsim.study.validation import validated
 
+log = logging.getLogger("npivsim")
+
 
 @dataclass(frozen=True)
 class LoadedStudy:
@@ -22,7 +25,6 @@ class LoadedStudy:
     study: Study
     scenarios: tuple[Scenario, ...]
     plugins: tuple[Plugin, ...]
-    warnings: tuple[str, ...]
 
     @property
     def name(self) -> str:
@@ -56,6 +58,7 @@ def expand_document(
     document: Document, plugins: Sequence[str | Path], overrides: dict[str, int | None]
 ) -> LoadedStudy:
     """Check and expand a study's data. `overrides` replace top-level keys, unless None."""
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     texts = tuple(Plugin.read(path) for path in plugins)
     extensions = load_plugins(texts)
     given = {key: value for key, value in overrides.items() if value is not None}
@@ -71,8 +74,9 @@ def expand_document(
     except PlacedError as error:
         raise InputError(f"{error.place[0]}: {error}") from None
     warnings = {**expansion.warnings, **references.warnings}
-    described = tuple(document.describe(place, text) for place, text in warnings.items())
-    return LoadedStudy(study, expansion.scenarios, texts, described)
+    for place, text in warnings.items():
+        log.warning(document.describe(place, text))
+    return LoadedStudy(study, expansion.scenarios, texts)
 
 
 def _find(source: str | Path) -> Path:

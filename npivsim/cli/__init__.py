@@ -1,0 +1,37 @@
+"""The command line. Commands import their work when called, so that `--help` is quick."""
+
+import click
+
+from npivsim.cli import authoring, fit, run, show
+from npivsim.cli.shell import Shell
+from npivsim.version import __version__
+
+
+@click.group(
+    cls=Shell,
+    commands=[
+        run.run,
+        show.table,
+        show.plot,
+        show.report,
+        fit.fit,
+        authoring.list_,
+        authoring.init,
+        authoring.check,
+        authoring.sample,
+        run.rerun,
+        authoring.schema,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="npivsim")
+def main() -> None:
+    """Monte Carlo studies of nonparametric instrumental-variable regression.
+
+    The model is y = x'beta + phi(z) + u, with E[u | w] = 0.
+
+    \b
+    npivsim run hall_horowitz_2003            reproduce a published table
+    npivsim init mine                         start a study of your own
+    npivsim fit data.csv --y y --z z --w w    estimate on your data
+    """

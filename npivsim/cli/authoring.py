@@ -1,0 +1,126 @@
+"""The commands for writing a study: `list`, `init`, `check`, `sample` and `schema`."""
+
+import textwrap
+from pathlib import Path
+
+import click
+
+from npivsim.cli.shell import log, pairs, plugin_option, seed_option
+from npivsim.errors import InputError
+
+
+@click.command("list", short_help="Show the bundled studies, and the methods with their options.")
+@plugin_option
+def list_(plugins: tuple[str, ...]) -> None:
+    """Show the bundled studies, and the methods with their options."""
+    from npivsim.estimators.base import options_of
+    from npivsim.plugins import Plugin, load_plugins
+    from npivsim.study.document import read_document
+    from npivsim.study.keys import key_text
+    from npivsim.study.loading import bundled_studies
+
+    extensions = load_plugins(tuple(Plugin.read(path) for path in plugins))
+    click.echo("Studies")
+    for name, path in bundled_studies().items():
+        click.echo(f"  {name}\n      {read_document(path, name).data.get('title', '')}")
+    click.echo("\nMethods. A tuned option that is left out is chosen from the data.")
+    for name, method in extensions.methods.items():
+        click.echo(f"\n  {name}: {method.summary}")
+        for key, option in options_of(method).items():
+            default = "tuned" if option.tuned else key_text(option.default)
+            choices = ", ".join(option.kind.schema.get("enum", ()))
+            text = f"{option.help}{f' ({choices})' * bool(choices)}"
+            start = f"      {key:<19} {default:<11}"
+            lines = textwrap.wrap(text, 100 - len(start)) or [""]
+            click.echo((start + f"\n{' ' * len(start)}".join(lines)).rstrip())
+    if extensions.distributions:
+        click.echo(f"\nDistributions from plugins: {', '.join(extensions.distributions)}")
+
+
+@click.command(short_help="Write a commented starter study.")
+@click.argument("name")
+def init(name: str) -> None:
+    """Write NAME.yaml, a short study that runs as it is. An existing file is never replaced."""
+    import shlex
+
+    from npivsim.study.fields import folder_name
+
+    path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
+    try:
+        folder_name(path.stem)
+        if ".." in path.parts:
+            folder_name(name)
+        with path.open("xb") as file:
+            file.write((Path(__file__).parent.parent / "study" / "starter.yaml").read_bytes())
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    except FileExistsError:
+        raise InputError(f"{path} already exists. Choose another name.") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    click.echo(f"Wrote {path}. Run it with: npivsim run {shlex.quote(str(path))}")
+
+
+@click.command(short_help="Validate a study and say what it will run.")
+@click.argument("studies", nargs=-1, required=True, metavar="STUDY...")
+@plugin_option
+def check(studies: tuple[str, ...], plugins: tuple[str, ...]) -> None:
+    """Validate each STUDY, and say what it will run."""
+    from npivsim.simulation.memory import require_memory
+    from npivsim.study.loading import load_study
+    from npivsim.study.outline import outline
+
+    for source in studies:
+        loaded = load_study(source, plugins)
+        require_memory(loaded.scenarios, loaded.study.replications, 1, loaded.plugins)
+        click.echo("\n".join(outline(loaded.study, loaded.scenarios)))
+
+
+@click.command(short_help="Print one replication's data as CSV.")
+@click.argument("study")
+@click.option(
+    "--replication",
+    type=click.IntRange(1, 10**8),
+    default=1,
+    show_default=True,
+    metavar="R",
+    help="Counted from 1.",
+)
+@click.option("--design", metavar="LABEL", help="[default: the first]")
+@click.option("--n", type=click.IntRange(1, 10**7), metavar="N", help="[default: the first]")
+@click.option("--where", multiple=True, metavar="KEY=VALUE", help="A parameter. Repeatable.")
+@seed_option
+@plugin_option
+def sample(
+    study: str,
+    replication: int,
+    design: str | None,
+    n: int | None,
+    where: tuple[str, ...],
+    seed: int | None,
+    plugins: tuple[str, ...],
+) -> None:
+    """Print every variable of one replication of STUDY: the very sample that `run` uses."""
+    import numpy as np
+
+    from npivsim.replaying import draw_sample
+    from npivsim.study.loading import load_study
+
+    log.setLevel("ERROR")  # Warnings about tables and figures are beside the point here.
+    keys = pairs("--where", where) | ({} if design is None else {"design": design})
+    variables = draw_sample(load_study(study, plugins, seed=seed), replication, keys, n)
+    click.echo(",".join(variables))
+    table = np.column_stack(list(variables.values()))
+    for start in range(0, len(table), 10_000):
+        rows = table[start : start + 10_000].tolist()
+        click.echo("\n".join(",".join(map(repr, row)) for row in rows))
+
+
+@click.command(short_help="Print the JSON Schema of study files.")
+def schema() -> None:
+    """Print the JSON Schema of study files, with which editors complete and check the keys."""
+    import json
+
+    from npivsim.study.json_schema import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=1))

@@ -1,0 +1,100 @@
+"""The `fit` command."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from npivsim.cli.shell import pairs, plugin_option
+
+_READING = ("separator", "decimal", "encoding", "sheet", "missing")
+
+
+@click.command(short_help="Estimate beta and phi on a data file.")
+@click.argument("data")
+@click.option("--y", required=True, metavar="COLUMN", help="The outcome.")
+@click.option("--z", multiple=True, metavar="COLUMN", help="A regressor in phi. Repeatable.")
+@click.option("--x", multiple=True, metavar="COLUMN", help="A linear regressor. Repeatable.")
+@click.option(
+    "--w", multiple=True, metavar="COLUMN", help="An instrument or exogenous regressor. Repeatable."
+)
+@click.option("--method", metavar="NAME", help="See `npivsim list`.  [default: florens_lapenta]")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="OPTION=VALUE",
+    help="An option of the method. Tuning that is left out is chosen from the data. Repeatable.",
+)
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="V1,V2,...",
+    help="Where phi is shown. With several z columns, each --at is one point.",
+)
+@click.option(
+    "--interval",
+    type=click.Choice(["sandwich", "bootstrap", "uniform"]),
+    default="sandwich",
+    show_default=True,
+)
+@click.option("--level", default=0.95, show_default=True, help="The intervals' nominal level.")
+@click.option("--resamples", default=499, show_default=True, help="For the bootstrap.")
+@click.option("--seed", default=0, show_default=True, help="For the bootstrap and uniform bands.")
+@click.option("--format", type=click.Choice(["text", "csv"]), default="text", show_default=True)
+@click.option("--derivative", is_flag=True, help="Add the derivative's rows to the CSV.")
+@click.option(
+    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw a PNG, PDF or SVG."
+)
+@click.option("--separator", metavar="MARK", help="The mark between fields.  [default: detected]")
+@click.option("--decimal", metavar="MARK", help="The decimal mark.  [default: detected]")
+@click.option("--encoding", metavar="NAME", help="The text encoding.  [default: detected]")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.  [default: detected]")
+@click.option("--missing", multiple=True, metavar="MARK", help="A mark for missing. Repeatable.")
+@plugin_option
+def fit(
+    data: str,
+    settings: tuple[str, ...],
+    at: tuple[str, ...],
+    format: str,
+    derivative: bool,
+    plot: Path | None,
+    **arguments: Any,
+) -> None:
+    """Estimate y = x'beta + phi(z) + u, with E[u | w] = 0, on DATA.
+
+    DATA is a CSV, TSV, Stata, Excel or Parquet file, or - for standard input. Give an exogenous
+    regressor as --w too.
+    """
+    import npivsim
+
+    options = {name: _value(text) for name, text in pairs("--set", settings).items()}
+    reading = {name: arguments.pop(name) for name in _READING}
+    if plot is not None:
+        from npivsim.report.canvas import image_format
+
+        image_format(plot)
+    points = _points(at, several=len(arguments["z"]) > 1)
+    result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
+    click.echo(result.to_csv(derivative) if format == "csv" else repr(result), nl=False)
+    if plot is not None:
+        result.plot(plot)
+
+
+def _value(text: str) -> Any:
+    """Read a number, a list of numbers with commas between them, true, false or a word."""
+    if "," in text or text.startswith("["):
+        return [_value(part.strip()) for part in text.strip("[]()").split(",")]
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _points(given: tuple[str, ...], several: bool) -> list[list[float]] | None:
+    try:
+        rows = [[float(part) for part in text.split(",")] for text in given]
+    except ValueError:
+        raise click.UsageError(f"--at takes numbers and commas, not {' '.join(given)!r}.") from None
+    return (rows if several else [[value] for row in rows for value in row]) or None

@@ -1,0 +1,82 @@
+"""The commands that show stored results: `table`, `plot` and `report`."""
+
+from pathlib import Path
+
+import click
+
+from npivsim.cli.shell import log, out_option
+from npivsim.errors import RunError
+
+
+@click.command(short_help="Print tables from stored results, beside the published ones.")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@out_option
+@click.option(
+    "--format",
+    type=click.Choice(["text", "csv", "markdown", "latex"]),
+    default="text",
+    show_default=True,
+)
+@click.option("--table", "chosen", metavar="TABLE", help="Print this table, not the main one.")
+@click.option("--all", "every", is_flag=True, help="Print every table of each study.")
+@click.option("--check", is_flag=True, help="Exit 1 if a cell differs for no listed reason.")
+def table(
+    names: tuple[str, ...], out: Path, format: str, chosen: str | None, every: bool, check: bool
+) -> None:
+    """Print the main table of each study NAME, or of all in --out, with no simulation."""
+    from npivsim.analysis.verdicts import unexplained
+    from npivsim.folders import open_folder, restore_derived_files, result_folders
+    from npivsim.studies import StudyResult
+    from npivsim.study.keys import describe
+
+    problems, gap = [], ""
+    for folder in result_folders(out, names):
+        try:
+            results = open_folder(folder)
+        except RunError as error:  # One unfinished run must not hide the other studies.
+            problems.append(str(error))
+            continue
+        restore_derived_files(results)
+        study = StudyResult(results)
+        for name in study.tables if every else [chosen or study.tables[0]]:
+            click.echo(gap + study.table(name, format), nl=False)
+            gap = "\n"
+        if not every and not chosen and study.tables[1:] and format == "text":
+            log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
+        for row in unexplained(results.files["comparison"]) if check else ():
+            place = describe({key: row[key] for key in (*results.keys, "measure")})
+            problems.append(
+                f"{results.name} differs from the paper at {place}: {float(row['value']):.4g} "
+                f"against {row['published']}, z = {float(row['z']):.1f}."
+            )
+    if problems:
+        raise RunError("\n".join(problems))
+
+
+@click.command(short_help="Draw the papers' figures and the diagnostic plots.")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@out_option
+def plot(names: tuple[str, ...], out: Path) -> None:
+    """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
+    from npivsim.folders import open_folder, result_folders
+    from npivsim.report.figures import write_figures
+
+    for folder in result_folders(out, names):
+        for path in write_figures(open_folder(folder)):
+            click.echo(path)
+
+
+@click.command(short_help="Write one self-contained page of all results.")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@out_option
+def report(names: tuple[str, ...], out: Path) -> None:
+    """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
+    from npivsim.files import write_atomically
+    from npivsim.folders import open_folder, result_folders
+    from npivsim.progress import showing_progress
+    from npivsim.report.page import page
+
+    with showing_progress():
+        text = page([open_folder(folder) for folder in result_folders(out, names)])
+    write_atomically(out / "report.html", text.encode())
+    click.echo(out / "report.html")

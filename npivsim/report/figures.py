@@ -1,0 +1,74 @@
+"""All the figures of a study: those that its file describes, then the diagnostic plots."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from npivsim.analysis.results import Results
+from npivsim.analysis.sheets import Row
+from npivsim.files import write_atomically
+from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
+from npivsim.report.diagnostics import diagnostics
+from npivsim.report.series import column, grouped
+from npivsim.study.presentation import Figure, Layer
+
+_MOST_PANELS = 9
+
+
+def figures(results: Results) -> Iterator[tuple[str, Canvas]]:
+    """Yield each figure with its file's name."""
+    described = grouped(results.files["figures"], ["figure"])
+    for (name,), rows in described.items():
+        yield name, _described(results.study.figures[name], rows)
+    for name, canvas in diagnostics(results):
+        yield f"{name}_diagnostic" if (name,) in described else name, canvas
+
+
+def write_figures(results: Results) -> Iterator[Path]:
+    """Write each figure as PNG and PDF, and yield the paths."""
+    for name, canvas in figures(results):
+        for format in ("png", "pdf"):
+            path = results.folder / "figures" / f"{name}.{format}"
+            write_atomically(path, canvas.image(format))
+            yield path
+
+
+def _described(figure: Figure, rows: list[Row]) -> Canvas:
+    panels = list(grouped(rows, ["panel"]).items())[:_MOST_PANELS]
+    canvas = Canvas(figure.title, len(panels))
+    for axes, ((title,), own) in zip(canvas.axes, panels, strict=True):
+        lines = 0
+        layers = grouped(own, ["layer"])
+        for (position,) in sorted(layers, key=lambda key: int(key[0])):
+            layer, cells = figure.layers[int(position) - 1], grouped(layers[position,], ["label"])
+            for (label,), points in cells.items():
+                alone = len(cells) == 1 or (layer.draw == "criterion" and label != "chosen")
+                shown = layer.label or label if alone else f"{layer.label} {label}".strip()
+                _draw(axes, layer, points, literal(shown or layer.draw), lines)
+                lines += layer.draw in ("estimate", "mean", "criterion")
+        canvas.name_panel(axes, title if len(panels) > 1 else "", figure.xlabel, figure.ylabel)
+    return canvas
+
+
+def _draw(axes: Axes, layer: Layer, points: list[Row], label: str, index: int) -> None:
+    series = list(grouped(points, ["series"]).values())
+    x, y = column(series[0], "x"), np.array([column(each, "y") for each in series])
+    if layer.draw == "data":
+        axes.scatter(x, y[0], s=6, color=GREY, alpha=0.5, lw=0, label=label)
+    elif layer.draw == "histogram":
+        axes.stairs(y[0, :-1], x, fill=True, color=GREY, alpha=0.35, label=label)
+    elif layer.draw in ("truth", "function"):
+        axes.plot(x, y[0], color=BLACK, lw=1.8, label=label)
+    elif layer.draw == "band":
+        axes.fill_between(x, y[0], y[1], color=COLOURS[0], alpha=0.18, lw=0, label=label)
+        axes.plot(x, y.T, ":", color=COLOURS[0], lw=1)
+    elif layer.draw == "replications":
+        axes.plot(x, y.T, color=COLOURS[0], alpha=0.2, lw=0.7)
+        axes.plot([], [], color=COLOURS[0], lw=0.7, label=label)
+    elif layer.draw == "criterion":
+        axes.loglog(x, y[0], label=label, color=COLOURS[index % 2], marker="o" * (len(x) == 1))
+    else:
+        dashes = style(index + 1)["linestyle"]  # Solid is the truth's.
+        axes.plot(x, y[0], color=style(index)["color"], linestyle=dashes, lw=1.8, label=label)
