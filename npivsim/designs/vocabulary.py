@@ -60,9 +60,11 @@ class Distribution:
     leading: tuple[int, ...] = ()
 
     def __call__(self, generator: np.random.Generator, n: int, *values: Any) -> Any:
-        certain = all(np.ndim(value) == 0 for value in values)
+        certain = all(isinstance(value, float) or np.ndim(value) == 0 for value in values)
         try:
-            if not (np.all(self.holds(*values)) and all(np.isfinite(v).all() for v in values)):
+            if certain and not (self.holds(*values) and all(map(math.isfinite, values))):
+                raise ValueError
+            if not (certain or (np.all(self.holds(*values)) and np.isfinite(sum(values)).all())):
                 raise ValueError
             if self.method == "binomial" and not self.leading:
                 values = (np.asarray(values[0], dtype=np.int64), *values[1:])

@@ -22,6 +22,10 @@ BLOCK_SIZE = 2_000_000
 #: Numbers in the largest factor that is built in preference to row blocks (800 MB).
 FACTOR_SIZE = 100_000_000
 _CANDIDATES = 384
+# A tile fits in a core's cache.
+_TILE_ROWS, _TILE_COLUMNS = 128, 512
+# The rounding of `_lifted` grows with |a|^2. Past this -|a|^2 / 2, differences are taken instead.
+_FARTHEST = -500.0
 # Smaller kernel values would lead to subnormal numbers, which are slow.
 _LOWEST_EXPONENT = -300.0
 
@@ -35,13 +39,9 @@ def row_blocks(rows: int, columns: int) -> Iterator[slice]:
 
 def log_kernel(first: Array, second: Array) -> Array:
     """Return -|a_i - b_j|^2 / 2 for the rows a_i of `first` and b_j of `second`."""
-    half_first = -0.5 * np.einsum("ij,ij->i", first, first)
-    half_second = -0.5 * np.einsum("ij,ij->i", second, second)
-    if min(half_first.min(initial=0), half_second.min(initial=0)) > -500:
-        # One matrix product. Its rounding grows with |a|^2, so far points take the loop below.
-        left = np.column_stack([first, half_first, np.ones(len(first))])
-        right = np.column_stack([second, np.ones(len(second)), half_second])
-        return left @ right.T
+    left, right = _lifted(first), _lifted(second)
+    if min(left[:, -1].min(initial=0), right[:, -1].min(initial=0)) > _FARTHEST:
+        return left @ _partner(right)
     total = np.zeros((len(first), len(second)))
     for column in range(first.shape[1]):
         difference = np.subtract.outer(first[:, column], second[:, column])
@@ -51,9 +51,23 @@ def log_kernel(first: Array, second: Array) -> Array:
     return total
 
 
+def _lifted(points: Array) -> Array:
+    """Return rows (a, 1, -|a|^2 / 2), so that one matrix product gives every -|a - b|^2 / 2."""
+    lifted = np.ones((len(points), points.shape[1] + 2))
+    lifted[:, :-2] = points
+    lifted[:, -1] = -0.5 * np.einsum("ij,ij->i", points, points)
+    return lifted
+
+
+def _partner(lifted: Array) -> Array:
+    """Return columns (b, -|b|^2 / 2, 1)."""
+    return lifted.T[[*range(lifted.shape[1] - 2), -1, -2]]
+
+
 def exponentiate(exponent: Array) -> Array:
     """Turn logarithms of kernel values into the values, in place."""
-    np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
+    if exponent.min(initial=0) < _LOWEST_EXPONENT:
+        np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
     return np.exp(exponent, out=exponent)
 
 
@@ -68,19 +82,41 @@ class GaussianMatrix:
     def __init__(self, points: Array) -> None:
         self.points = points
         n, dimensions = points.shape
-        #: Whether products use the whole matrix, which is the quickest form for small samples.
+        #: Whether the matrix is held, which is the quickest form for small samples.
         self.is_dense = n <= DENSE_ROWS and (dimensions > 1 or n <= 300)
 
     def apply(self, columns: Array) -> Array:
         """Return K @ columns."""
-        n = len(self.points)
-        if self.is_dense:
-            return self.dense @ columns
-        factor = self._cheap_factor
-        if factor is not None:
+        if not self.is_dense and (factor := self._cheap_factor) is not None:
             return factor @ (factor.T @ columns)
-        blocks = [kernel(self.points[rows], self.points) @ columns for rows in row_blocks(n, n)]
-        return np.concatenate(blocks)
+        total, columns = np.zeros(columns.shape), np.ascontiguousarray(columns)
+        for rows, others, tile in self._held_tiles if self.is_dense else self._tiles():
+            total[rows] += tile @ columns[others]
+            if rows != others:
+                total[others] += tile.T @ columns[rows]
+        return total
+
+    def _tiles(self) -> Iterator[tuple[slice, slice, Array]]:
+        """Yield K on and below its diagonal, one block of rows at a time, in tiles."""
+        points, left = self.points, _lifted(self.points)
+        right, near = _partner(left), left[:, -1].min() > _FARTHEST
+        height = -(-len(points) // -(-len(points) // _TILE_ROWS))
+        for start in track(range(0, len(points), height), "row blocks"):
+            rows = slice(start, start + height)
+            before = (
+                slice(k, min(k + _TILE_COLUMNS, start)) for k in range(0, start, _TILE_COLUMNS)
+            )
+            for others in (*before, rows):
+                tile = (
+                    left[rows] @ right[:, others]
+                    if near
+                    else log_kernel(points[rows], points[others])
+                )
+                yield rows, others, exponentiate(tile)
+
+    @cached_property
+    def _held_tiles(self) -> list[tuple[slice, slice, Array]]:
+        return list(self._tiles())
 
     @cached_property
     def factor(self) -> Array:
@@ -112,19 +148,21 @@ def pivoted_cholesky(points: Array, limit: int) -> Array | None:
     if len(points) > DENSE_ROWS:
         return _blocked_cholesky(points, limit)
     n = len(points)
-    coordinates = np.ascontiguousarray(points.T) * np.sqrt(0.5)
-    factor = np.empty((min(limit, n), n))
-    remainder = np.ones(n)
-    for rank in range(len(factor) + 1):
+    first, *others = points.T * np.sqrt(0.5)
+    factor, remainder, work = np.empty((min(limit, n) + 1, n)), np.ones(n), np.empty(n)
+    for rank, column in enumerate(factor):
         pivot = remainder.argmax()
-        if remainder[pivot] <= TOLERANCE / 10:
+        largest = float(remainder[pivot])
+        if largest <= TOLERANCE / 10:
             return factor[:rank].T.copy()
-        if rank == len(factor):
-            break
-        distance = np.square(coordinates - coordinates[:, pivot, None]).sum(axis=0)
-        column = exponentiate(-distance) - factor[:rank, pivot] @ factor[:rank]
-        np.divide(column, np.sqrt(remainder[pivot]), out=factor[rank])
-        remainder -= np.square(factor[rank])
+        # This loop is the hot spot of small samples, so it works in place.
+        np.square(np.subtract(first, first[pivot], work), work)
+        for other in others:
+            work += np.square(other - other[pivot])
+        np.exp(np.negative(np.minimum(work, -_LOWEST_EXPONENT, out=work), work), column)
+        column -= factor[:rank, pivot] @ factor[:rank]
+        column *= largest**-0.5
+        remainder -= np.square(column, work)
         remainder[pivot] = 0.0
     return None
 

@@ -87,6 +87,10 @@ class WeightedKernel:
 
     def _product(self, outer: Array, inner: Array, columns: Array) -> Array:
         n, terms = inner.shape
+        if terms == 1:
+            product = self.kernel.apply(inner * columns)
+            product *= outer
+            return product
         width = max(1, 8 * BLOCK_SIZE // (n * terms))
         result = np.empty(columns.shape)
         for start in range(0, columns.shape[1], width):
@@ -98,7 +102,11 @@ class WeightedKernel:
 
 def row_products(first: Array, second: Array) -> Array:
     """Return each column of `first` times each column of `second`; the first varies slowest."""
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+    if first.shape[1] == 1:
+        return first * second
+    return (first[:, :, None] * second[:, None, :]).reshape(
+        len(first), first.shape[1] * second.shape[1]
+    )
 
 
 def centre(columns: Array) -> Array:

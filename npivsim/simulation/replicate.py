@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,8 +26,18 @@ def compiled(recipe: Recipe, plugins: tuple[Plugin, ...]) -> Design:
     return Design(recipe, load_plugins(plugins).distributions)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each freed matrix to the system, to be faulted in again.
+
+    Its threshold for that rises to the largest block freed so far, up to 32 MB (see mallopt(3)).
+    """
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 def run_task(task: Task) -> Batch:
     """Compute a batch. An error in a fit is recorded, and the other fits go on."""
+    _keep_freed_memory()
     methods, design = load_plugins(task.plugins).methods, compiled(task.recipe, task.plugins)
     readers = {group.readout: _Reader(group.readout) for group, _ in task.cells.values()}
     sharing: dict[Hashable, list[_Job]] = {}
