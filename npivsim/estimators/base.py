@@ -157,7 +157,11 @@ class Basis:
 
 def no_basis(coefficients: int) -> Basis:
     """Return the basis of a model without phi."""
-    return Basis(lambda points: np.zeros((len(points), coefficients)))
+
+    def zeros(points: Array, column: int = 0) -> Array:
+        return np.zeros((len(points), coefficients))
+
+    return Basis(zeros, exact_derivative=zeros)
 
 
 @dataclass

@@ -41,6 +41,7 @@ from npivsim.sample import Array, Roles, Sample
 
 #: Where the paper's rule looks for alpha: ten points to a decade.
 RULE_PENALTIES = np.logspace(-6, 0, 61)
+_MOST_ITERATIONS = 2**20
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,10 @@ class Darolles(NormalizingMethod):
             return "degree 1 goes with the simplified system and the Gaussian kernel only"
         if (integrals or self.kernel == "generalised") and len(roles.w) > 2:
             return "the two-step system and generalised kernels take at most 2 w columns"
-        if self._scheme == "iterated_tikhonov" and self.iterations == 0:
-            return "iterated_tikhonov needs iterations of 1 or more"
+        if self._scheme == "iterated_tikhonov" and self.iterations not in (None, *range(1, 101)):
+            return "iterated_tikhonov takes 1 to 100 iterations"
+        if (self.iterations or 0) > _MOST_ITERATIONS:
+            return f"past {_MOST_ITERATIONS:,} iterations rounding errors take over"
         if self.rule == "residual" and self._scheme != "tikhonov":
             return "the residual rule is for the tikhonov scheme"
         return role_refusal(roles, x=False, z=(1, 1 if integrals else 3))
@@ -110,7 +113,7 @@ class Darolles(NormalizingMethod):
             "bandwidth_z": ladders.bandwidths_for_z(sample.z),
             "bandwidth_w": ladders.bandwidths_for_w(sample.w),
             "alpha": ladders.PENALTIES[3:],
-            "iterations": ladders.ITERATION_COUNTS,
+            "iterations": [count for count in ladders.ITERATION_COUNTS if count < _MOST_ITERATIONS],
         }
 
     @property
@@ -137,18 +140,17 @@ class Darolles(NormalizingMethod):
         With phi_(2) the iterated Tikhonov estimate of order 2, the residual is
         alpha^2 (alpha + T*T)^-2 T*r. Its norm is the mean square over the sample.
         """
-        operator = self.prepare_as_given(centred(sample) if self.normalize else sample)
-        values = []
+        sample = centred(sample) if self.normalize else sample
+        operator, reduced = self.prepare_as_given(sample), []
         for alpha in RULE_PENALTIES:
             filter = operator.spectrum.tikhonov(alpha)
-            twice, _ = filter.apply(filter.apply(operator.reduced)[0])
-            values.append(np.mean(np.square(alpha * operator.left @ twice)))
-        return np.array(values)
+            once = filter.apply(operator.reduced)[0]
+            reduced.append(once / alpha + filter.apply(once)[0])
+        duals = operator.smoothed / RULE_PENALTIES - operator.pushed @ np.hstack(reduced)
+        return np.square(self._regressor_side(sample)[0].matrix.apply(duals)).mean(axis=0)
 
     def prepare_as_given(self, sample: Sample) -> SpectralOperator:
-        smoother, on_z, basis = remembered(
-            sample, self._key("z", self.bandwidth_z), lambda: self._regressor_side(sample.z)
-        )
+        smoother, on_z, basis = self._regressor_side(sample)
         on_w = remembered(
             sample, self._key("w", self.bandwidth_w), lambda: self._instrument_side(sample.w)
         )
@@ -173,9 +175,13 @@ class Darolles(NormalizingMethod):
         shape = (self.degree, self.system, self.kernel, self.normalize)
         return self.name, role, bandwidth, shape
 
-    def _regressor_side(self, z: Array) -> tuple[Smoother, Factors, Basis]:
-        smoother = self._smoother(z, self.bandwidth_z)
-        return smoother, self._matrix(smoother).factors(), Basis(smoother.rows, smoother.bandwidth)
+    def _regressor_side(self, sample: Sample) -> tuple[Smoother, Factors, Basis]:
+        def build() -> tuple[Smoother, Factors, Basis]:
+            smoother = self._smoother(sample.z, self.bandwidth_z)
+            basis = Basis(smoother.rows, smoother.bandwidth)
+            return smoother, self._matrix(smoother).factors(), basis
+
+        return remembered(sample, self._key("z", self.bandwidth_z), build)
 
     def _instrument_side(self, w: Array) -> LinearMap:
         return self._matrix(self._smoother(w, self.bandwidth_w))

@@ -38,13 +38,17 @@ from npivsim.estimators.options import (
 from npivsim.estimators.spectral import SpectralOperator
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.gram import NormalGram
-from npivsim.numerics.maps import Factors, LinearMap, WeightedKernel, centre
+from npivsim.numerics.maps import Factors, WeightedKernel, centre
 from npivsim.numerics.smoothers import spread
 from npivsim.sample import Array, Roles, Sample
 
 NEAR_POLE = (
     "the operator has an eigenvalue below -alpha/2, near or past the pole of Tikhonov's filter, "
     "so the estimate may be wild; a larger alpha or integration=exact avoids it"
+)
+LOPSIDED = (
+    "one row has over 1e10 times the weight of another under 1/pi or 1/tau, so rounding may spoil "
+    "the estimate; look for outliers, or use normalize or smaller bandwidths"
 )
 
 
@@ -93,27 +97,37 @@ class FlorensJohannes(NormalizingMethod):
 
 def partly_linear_operator(
     sample: Sample, bandwidth: Bandwidth, exact: bool, widen: bool
-) -> Callable[[LinearMap], SpectralOperator]:
+) -> Callable[[WeightedKernel], SpectralOperator]:
     """Build Gz in L2(pi), and return the function that joins it to a Gw."""
     if not sample.roles.z:
         empty = np.empty((sample.n, 0))
         return lambda on_w: SpectralOperator(
-            sample, Factors(empty, empty), on_w, no_basis(sample.n)
+            sample, Factors(empty, empty), on_w, no_basis(sample.n), flags=_lopsided(on_w)
         )
 
-    def regressor_gram() -> tuple[NormalGram, Factors, Basis]:
+    def regressor_gram() -> tuple[NormalGram, WeightedKernel, Factors, Basis]:
         gram = NormalGram.fit(sample.z, per_column(bandwidth, sample.z), 1.0, widen)
-        factors = (gram.exact("z") if exact else gram.at_points()).factors()
-        return gram, factors, Basis(gram.rows, gram.bandwidth)
+        matrix = gram.exact("z") if exact else gram.at_points()
+        return gram, matrix, matrix.factors(), Basis(gram.rows, gram.bandwidth)
 
-    gram, factors, basis = remembered(sample, ("pi", bandwidth, exact, widen), regressor_gram)
+    gram, on_z, factors, basis = remembered(sample, ("pi", bandwidth, exact, widen), regressor_gram)
     at_sample = (lambda columns: gram.at_points().apply(columns)) if exact else None
-    return lambda on_w: SpectralOperator(sample, factors, on_w, basis, phi_at_sample=at_sample)
+    return lambda on_w: SpectralOperator(
+        sample, factors, on_w, basis, phi_at_sample=at_sample, flags=_lopsided(on_z, on_w)
+    )
+
+
+def _lopsided(*grams: WeightedKernel) -> tuple[str, ...]:
+    diagonals = (gram.left * gram.right for gram in grams)
+    return (LOPSIDED,) if any(each.max() > 1e10 * each.min() for each in diagonals) else ()
 
 
 class TikhonovOperator(Operator):
     def __init__(
-        self, sample: Sample, build: Callable[[LinearMap], SpectralOperator], on_w: LinearMap
+        self,
+        sample: Sample,
+        build: Callable[[WeightedKernel], SpectralOperator],
+        on_w: WeightedKernel,
     ) -> None:
         self._w, self._build, self._operator = sample.w, build, build(on_w)
 
@@ -125,7 +139,7 @@ class TikhonovOperator(Operator):
             fit = operator.filtered(operator.spectrum.tikhonov(method.alpha))
         # The point matrices are not positive semi-definite; the exact ones are.
         if method.integration == "point" and any(operator.spectrum.eigenvalues < -method.alpha / 2):
-            return replace(fit, flags=(NEAR_POLE,))
+            return replace(fit, flags=(*fit.flags, NEAR_POLE))
         return fit
 
 
@@ -151,7 +165,10 @@ def efficient_gram(w: Array, residuals: Array, method: FlorensJohannes) -> Weigh
 
 @dataclass(frozen=True)
 class FlorensJohannesSeparate(NormalizingMethod):
-    """(3.3): beta = (g'x)^-1 g'y, with g_i = sum over j != i of x_j K_h(w_i - w_j) / tau(w_i)."""
+    """(3.3): beta = (g'x)^-1 g'y, with g_i = sum over j != i of x_j K_h(w_i - w_j) / tau(w_i).
+
+    The paper's M is the transpose of g'x, which is the same for a single x.
+    """
 
     name = "florens_johannes_separate"
     summary = "beta alone, where x and z have independent instruments (the same paper, (3.3))"

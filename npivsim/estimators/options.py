@@ -128,7 +128,7 @@ BANDWIDTH = Kind(
 )
 ANYTHING = Kind("a number, a word or a list of them", _plain, {})
 STEP = between(0, 2, "a number between 0 and 2")
-ITERATIONS = whole(0, 10**12)
+ITERATIONS = whole(0, 10**9)
 
 
 def per_column(bandwidth: Bandwidth, data: Array) -> Array:

@@ -6,7 +6,7 @@ keep constants, so the level is not identified; the centring matrix C fixes it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,11 @@ from npivsim.numerics.maps import FunctionMap, LinearMap, centre
 from npivsim.numerics.smoothers import Smoother
 from npivsim.sample import Array, Roles, Sample
 
+NEARLY_SINGULAR = (
+    "the additive system is nearly singular, as when a row has no neighbour in either variable, so "
+    "the estimate may be wild; wider bandwidths avoid it"
+)
+
 
 def solve_second_kind(
     sample: Sample,
@@ -50,7 +55,9 @@ def solve_second_kind(
     )
     factors = smoother.matrix.factors()
     operator = SpectralOperator(sample, factors, negated, basis, source=source, **rest)
-    return operator.filtered(operator.spectrum.tikhonov(1.0))
+    fit = operator.filtered(operator.spectrum.tikhonov(1.0))
+    singular = np.abs(1 + operator.spectrum.eigenvalues).min() < 1e-4
+    return replace(fit, flags=(NEARLY_SINGULAR,)) if singular else fit
 
 
 def _without(other: LinearMap) -> LinearMap:
@@ -87,6 +94,9 @@ class ControlFunction(NormalizingMethod):
     def prepare_as_given(self, sample: Sample) -> Operator:
         first_stage = Smoother(sample.w, per_column(self.bandwidth_w, sample.w), self.degree)
         control = sample.z - first_stage.matrix.apply(sample.z)
+        # A row that is alone in both z and v makes the system singular, so v is winsorised.
+        extremes = 1 + sample.n // 200
+        control = np.clip(control, *np.sort(control[:, 0])[[extremes, -1 - extremes]])
         on_v = Smoother(control, per_column(self.bandwidth_v, control), self.degree).matrix
         on_z = Smoother(sample.z, per_column(self.bandwidth_z, sample.z), self.degree)
         basis = Basis(on_z.rows, on_z.bandwidth)

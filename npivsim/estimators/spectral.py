@@ -43,17 +43,18 @@ class SpectralOperator(Operator):
         source: LinearMap | None = None,
         phi_at_sample: Callable[[Array], Array] | None = None,
         direct: bool = False,
+        flags: tuple[str, ...] = (),
     ) -> None:
         self.y, self.x, self.basis, self._direct = sample.y, sample.x, basis, direct
-        self.left, self.right = regressor_gram.left, regressor_gram.right
-        self._source = source or instrument_gram
+        left, self.right = regressor_gram.left, regressor_gram.right
+        self._source, self._flags = source or instrument_gram, flags
         self._phi_at_sample = phi_at_sample or regressor_gram.apply
         outcomes = np.column_stack([sample.y, sample.x])
         if source is None:
-            both = instrument_gram.apply(np.hstack([outcomes, self.left]))
+            both = instrument_gram.apply(np.hstack([outcomes, left]))
             self.smoothed, self.pushed = np.hsplit(both, [outcomes.shape[1]])
         else:
-            self.smoothed, self.pushed = source.apply(outcomes), instrument_gram.apply(self.left)
+            self.smoothed, self.pushed = source.apply(outcomes), instrument_gram.apply(left)
         self.spectrum = Spectrum(self.right.T @ self.pushed)
         self.reduced = self.right.T @ self.smoothed
 
@@ -78,6 +79,7 @@ class SpectralOperator(Operator):
             self.basis,
             lambda: self.x @ beta + self._phi_at_sample(coefficients[:, None])[:, 0],
             lambda rows: self._pull_back(filter, moments, duals[:, 1:], rows),
+            self._flags,
         )
 
     def _pull_back(

@@ -4,7 +4,7 @@ For an n x n operator Q R' with the small core S = R'Q,
 
     f(Q R') = f(0) I + Q g(S) R',   where g(lambda) = (f(lambda) - f(0)) / lambda.
 
-S need not be symmetric, and its eigenvectors can be nearly dependent. So f(S) and g(S) come from
+Where S is not symmetric, its eigenvectors can be nearly dependent. Then f(S) and g(S) come from
 solves and products, and only the spectral cut-off uses eigenvectors.
 """
 
@@ -48,6 +48,39 @@ class Tikhonov:
 
 
 @dataclass(frozen=True)
+class IteratedTikhonov:
+    """Each solve shrinks towards the last one's answer, in place of zero."""
+
+    once: Tikhonov
+    order: int
+
+    @property
+    def at_zero(self) -> float:
+        return self.order / self.once.alpha
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        filtered, quotient = self.once.apply(columns, transposed)
+        for _ in range(self.order - 1):
+            filtered, more = self.once.apply(columns + self.once.alpha * filtered, transposed)
+            quotient += more
+        return filtered, quotient
+
+
+@dataclass(frozen=True)
+class EigenFilter:
+    """A filter on a symmetric core: f and g at the eigenvalues, as columns."""
+
+    at_zero: float
+    vectors: Array
+    filtered: Array
+    quotient: Array
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        scores = self.vectors.T @ columns
+        return self.vectors @ (self.filtered * scores), self.vectors @ (self.quotient * scores)
+
+
+@dataclass(frozen=True)
 class MatrixFilter:
     """A filter held as the two matrices f(S) and g(S)."""
 
@@ -75,6 +108,8 @@ class Spectrum:
     @cached_property
     def eigenvalues(self) -> Array:
         """The real parts of the eigenvalues, in decreasing order."""
+        if self._symmetric is not None:
+            return self._symmetric[0][::-1]
         return np.sort(np.linalg.eigvals(self.core).real)[::-1]
 
     @property
@@ -88,12 +123,18 @@ class Spectrum:
 
     def iterated_tikhonov(self, alpha: float, order: int) -> Filter:
         """f = (1 - (alpha / (alpha + lambda))^order) / lambda."""
-        once = MatrixFilter(1 / alpha, *self.tikhonov(alpha).apply(np.eye(len(self.core))))
-        return self._repeat([once], order)
+        return IteratedTikhonov(Tikhonov(self.core, alpha), order)
 
     def landweber(self, iterations: int, step: float) -> Filter:
-        """f = (1 - (1 - a lambda)^(iterations + 1)) / lambda, with a = step / lambda_max."""
+        """f = (1 - (1 - a lambda)^(iterations + 1)) / lambda, with a = step / lambda_max.
+
+        On a core that is not symmetric, rounding grows as iterations^2: it is 1e-5 at a million.
+        """
         rate = step / self.largest
+        if self._symmetric is not None:
+            values, vectors = self._symmetric
+            total, slope = _geometric_sums(rate * values[:, None], iterations + 1.0)
+            return EigenFilter(rate * (iterations + 1), vectors, rate * total, rate**2 * slope)
         once = MatrixFilter(rate, rate * np.eye(len(self.core)), np.zeros_like(self.core))
         return self._repeat(self._doublings.setdefault(step, [once]), iterations + 1)
 
@@ -106,6 +147,12 @@ class Spectrum:
         return MatrixFilter(
             0.0, ((right / values) @ coordinates).real, ((right / values**2) @ coordinates).real
         )
+
+    @cached_property
+    def _symmetric(self) -> tuple[Array, Array] | None:
+        """The eigenvalues and eigenvectors, if the core is symmetric but for rounding."""
+        size, skew = (np.abs(each).max(initial=0) for each in (self.core, self.core - self.core.T))
+        return np.linalg.eigh(self.core) if skew <= 1e-14 * size else None
 
     @cached_property
     def _eigenvectors(self) -> tuple[Array, Array, Array]:
@@ -124,10 +171,23 @@ class Spectrum:
         return result
 
     def _then(self, first: MatrixFilter, second: MatrixFilter) -> MatrixFilter:
-        """Residuals 1 - lambda f multiply, so f = f1 + f2 - lambda f1 f2."""
-        product = first.filtered @ second.filtered
+        """Residuals 1 - lambda f multiply, so f = f1 + f2 - f1 lambda f2.
+
+        The factors commute, but their rounding errors do not: only this order damps them.
+        """
         return MatrixFilter(
             first.at_zero + second.at_zero,
-            first.filtered + second.filtered - self.core @ product,
-            first.quotient + second.quotient - product,
+            first.filtered + second.filtered - first.filtered @ self.core @ second.filtered,
+            first.quotient + second.quotient - first.filtered @ second.filtered,
         )
+
+
+def _geometric_sums(shares: Array, terms: float) -> tuple[Array, Array]:
+    """Return s(t) = (1 - (1 - t)^terms) / t and (s(t) - s(0)) / t, accurately near t = 0."""
+    tiny = np.abs(shares) * terms < 1e-5
+    safe = np.where(tiny, 1.0, shares)
+    near_one = -np.expm1(terms * np.log1p(-np.minimum(safe, 0.5)))
+    total = np.where(safe < 0.5, near_one, 1 - (1 - np.maximum(safe, 0.5)) ** terms) / safe
+    series = -terms * (terms - 1) / 2 * (1 - (terms - 2) * shares / 3)
+    slope = np.where(tiny, series, (total - terms) / safe)
+    return np.where(tiny, terms + shares * series, total), slope

@@ -12,7 +12,7 @@ from npivsim.numerics.smoothers import Smoother, positive_density
 from npivsim.sample import Array
 
 # Lengths are in bandwidths. A kernel has 2e-9 of its mass beyond the reach.
-_REACH, _PANEL, _NODES_PER_PANEL = 6.0, 3.0, 8
+_REACH, _PANEL, _NODES_PER_PANEL = 6.0, 3.0, 12
 _MOST_NODES = 250_000
 
 

@@ -45,7 +45,7 @@ WITHOUT_X = (
         ("darolles", (0, 1, 3), {"kernel": "generalised"}, "at most 2 w columns"),
         ("darolles", (0, 1, 1), {"system": "two_step", "degree": 1}, "degree 1 goes with"),
         ("darolles", (0, 1, 1), {"scheme": "cutoff", "rule": "residual"}, "the tikhonov scheme"),
-        ("darolles", (0, 1, 1), {"scheme": "iterated_tikhonov", "iterations": 0}, "1 or more"),
+        ("darolles", (0, 1, 1), {"scheme": "iterated_tikhonov", "iterations": 0}, "1 to 100"),
         ("darolles", (0, 1, 2), {"bandwidth_w": [1, 1, 1]}, "3 numbers, but w has 2 columns"),
         ("darolles", (0, 1, 1), {"alpha": 0}, "alpha must be a positive number"),
         ("darolles", (0, 1, 1), {"alhpa": 1}, "Did you mean 'alpha'"),

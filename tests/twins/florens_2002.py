@@ -31,6 +31,8 @@ def additive(y, z, points, *, bandwidth_z, degree=1):
 def control_function(y, z, w, points, *, bandwidth_z, bandwidth_v, bandwidth_w, degree=1):
     """Return phi of the additive model (11), with v = z - E[z | w]."""
     control = z - smoother(w, w, bandwidth_w, degree) @ z
+    inner = np.sort(control[:, 0])[1 + len(y) // 200 : -1 - len(y) // 200]  # As npivsim documents.
+    control = np.clip(control, inner.min(), inner.max())
     on_z, on_v = (
         smoother(z, z, bandwidth_z, degree),
         smoother(control, control, bandwidth_v, degree),
