@@ -145,14 +145,15 @@ estimators:
     grid:
       bandwidth_z: *integrable
       iterations: [1, 3, 10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6, 1e7]
-  sieve grid:  # One instrument needs 4 segments to identify the largest basis of z.
+  sieve grid:  # One instrument needs 6 segments to identify the largest basis of z.
     method: sieve
     details: false
     options: {degree_w: 4}
     grid:
       degree_z: [1, 2, 3]
-      segments_z: [1, 2, 3, 4, 5]
-      segments_w: ["where(instruments == 1, 4, 1)", "where(instruments == 1, 8, 2)"]
+      segments_z: [1, 2, 3, 4, 5, 7]
+      segments_w: ["where(instruments == 1, 6, 1)", "where(instruments == 1, 10, 2)"]
+      knots: [uniform, quantiles]
   hall_horowitz_kernel grid:
     <<: *grid
     method: hall_horowitz_kernel
@@ -200,6 +201,7 @@ tables:
     columns: [estimator]
     measures: [mse]
     geometric_mean: true
+    decimals: 5
   beta:
     title: Errors of beta when self-tuned
     where: {target: beta, estimator: [florens_johannes, florens_lapenta, sieve, kernel_regression, tsls]}

@@ -57,7 +57,7 @@ designs:
     truth: {phi: phi(t)}
     evaluate_at: {start: 0.05, stop: 0.95, points: 19}
 
-# Each tuning passes through that of the paper's main study, and shrinks with n.
+# Each tuning is fixed in advance, and shrinks with n.
 estimators:
   Hall-Horowitz:
     method: hall_horowitz_kernel
@@ -84,8 +84,8 @@ estimators:
   Florens-Johannes:
     method: florens_johannes
     designs: [partly linear]
-    options:
-      alpha: 3e-3 * (n/250)**(-1/2)
+    options:  # With exact integrals, which the theory is about.
+      alpha: 0.03 * (n/250)**(-1/2)
       bandwidth_z: (n/250)**(-1/5)
       bandwidth_w: (n/250)**(-1/7)
       normalize: false

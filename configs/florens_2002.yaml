@@ -28,8 +28,8 @@ designs:
     variables:
       w: normal(0, 1)
       v: normal(0, 1)
-      z: 0.3*w + 0.2*exp(0.4*w)*v
-      y: z**2 - 0.15*v + normal(0, 0.05)
+      z: 0.3*w + 0.2*exp(0.5*w)*v
+      y: z**2 - 0.25*v + normal(0, 0.05)
     roles: {y: y, z: [z], w: [w]}
     truth: {phi: z**2}
     evaluate_at: {start: -0.5, stop: 0.5, points: 19}

@@ -121,7 +121,7 @@ class CellSummary:
             scored = self._score(target, interval, truth)
             if len(scored.covered):
                 columns[f"{interval}_coverage"] = scored.covered.mean(axis=0)
-                columns[f"{interval}_mcse"] = error_of_mean(scored.influence)
+                columns[f"{interval}_mcse"] = coverage.error_of_share(scored.influence)
         return columns
 
     def distribution(self) -> Iterator[Record]:

@@ -21,7 +21,12 @@ class Coverage:
         """The share covered, averaged over the points."""
         if len(self.covered) == 0:
             return UNKNOWN
-        return Measured(float(self.covered.mean()), float(error_of_mean(self.influence.mean(1))))
+        return Measured(float(self.covered.mean()), float(error_of_share(self.influence.mean(1))))
+
+
+def error_of_share(influence: Array) -> Array:
+    """Return the error of a mean with divisor R, which for one share is sqrt(p (1 - p) / R)."""
+    return error_of_mean(influence) * np.sqrt(1 - 1 / len(influence))
 
 
 def with_half_widths(errors: Array, half_widths: Array, jointly: bool = False) -> Coverage:

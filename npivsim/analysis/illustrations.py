@@ -16,12 +16,11 @@ from npivsim.simulation.replicate import compiled
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.keys import Keys, describe, matches, varying
 from npivsim.study.plan import Scenario
-from npivsim.study.presentation import Figure, Layer
+from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
 from npivsim.study.references import layer_method, panels
 from npivsim.study.schema import Study
 from npivsim.study.targets import evaluate_on, resolve_roles
 
-_FROM_DRAWS = ("replications", "mean", "band")
 _MOST_CURVES, _MOST_POINTS, _MOST_CELLS, _MOST_PANELS = 150, 1000, 12, 9
 
 log = logging.getLogger("npivsim")
@@ -37,7 +36,7 @@ def series_from_draws(study: Study, cell: CellSummary) -> Iterator[Record]:
     panel = describe({name: keys[name] for name in names})
     for name, figure in study.figures.items():
         for index, layer in enumerate(figure.layers):
-            if layer.draw in _FROM_DRAWS and matches(keys, {**figure.where, **layer.where}):
+            if layer.draw in FROM_DRAWS and matches(keys, {**figure.where, **layer.where}):
                 found = cell.pointwise(target)
                 curves = {
                     "replications": list(cell.estimates(target)[:_MOST_CURVES]),
@@ -92,7 +91,7 @@ class _Example:
         elif layer.draw in ("truth", "function"):
             text = (self._entry.truth.phi if layer.draw == "truth" else layer.expression) or ""
             yield "", self._whole, evaluate_on(text, context, sample.roles.z, self._whole[:, None])
-        elif layer.draw not in _FROM_DRAWS:
+        elif layer.draw not in FROM_DRAWS:
             for label, method, roles in self._methods(figure, layer):
                 yield from self._fitted(layer, label, method, roles)
 

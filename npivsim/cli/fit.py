@@ -19,7 +19,9 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 @click.option(
     "--w", multiple=True, metavar="COLUMN", help="An instrument or exogenous regressor. Repeatable."
 )
-@click.option("--method", metavar="NAME", help="See `npivsim list`.  [default: florens_lapenta]")
+@click.option(
+    "--method", metavar="NAME", help="See `npivsim list`.  [default: sieve; tsls without --z]"
+)
 @click.option(
     "--set",
     "settings",

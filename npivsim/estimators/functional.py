@@ -6,6 +6,7 @@ path. The x columns are the path at equally spaced midpoints of [0, 1]. Tikhonov
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class _CovarianceOperator(Operator):
         n, self._count = sample.x.shape
         self._values, self._vectors = np.linalg.eigh(self._path.T @ self._path / (n * self._count))
         self._scores = self._path @ self._vectors / n
-        self._basis = Basis(self._interpolate, np.array([1 / self._count]))
+        self._basis = Basis(partial(_interpolation, self._count), np.array([1 / self._count]))
 
     def solve(self, method: FunctionalRegression) -> LinearFit:
         inverse = self._vectors * (self._values / (method.alpha + self._values**2))
@@ -60,6 +61,7 @@ class _CovarianceOperator(Operator):
             lambda rows: (np.empty((0, len(self._y))), rows @ inverse @ self._scores.T),
         )
 
-    def _interpolate(self, points: Array) -> Array:
-        position = np.clip(points * self._count - 0.5, 0, self._count - 1)
-        return np.maximum(1 - np.abs(position - np.arange(self._count)), 0)
+
+def _interpolation(count: int, points: Array) -> Array:
+    position = np.clip(points * count - 0.5, 0, count - 1)
+    return np.maximum(1 - np.abs(position - np.arange(count)), 0)

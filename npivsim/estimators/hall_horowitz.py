@@ -37,7 +37,8 @@ from npivsim.estimators.spectral import SpectralOperator
 from npivsim.numerics.bases import SmoothCdf, midpoints, orthonormal_basis
 from npivsim.numerics.epanechnikov import Epanechnikov, ProductKernel
 from npivsim.numerics.filters import Filter, Spectrum
-from npivsim.numerics.maps import Factors, FunctionMap, centre, row_products
+from npivsim.numerics.gaussian import row_products
+from npivsim.numerics.maps import Factors, FunctionMap, centre
 from npivsim.numerics.smoothers import differentiate, spread
 from npivsim.sample import Array, Indices, Roles, Sample
 

@@ -46,16 +46,16 @@ class HallHorowitzSeries(NormalizingMethod):
 
 class _SeriesOperator(Operator):
     def __init__(self, sample: Sample, terms: int, band: int | None) -> None:
-        self._y, self._ordered, self._terms = sample.y, np.sort(sample.z[:, 0]), terms
+        self._y, cosines = sample.y, _RankCosines(sample.z[:, 0], terms)
         instrument = matched_instruments(sample)[:, 0]
         self._on_w = cosine_basis(empirical_cdf(np.sort(instrument), instrument), terms) / sample.n
-        self._on_z = self._evaluate(sample.z)
+        self._on_z = cosines.evaluate(sample.z)
         joint = self._on_w.T @ self._on_z
         if band is not None:
             joint = np.triu(np.tril(joint, band - 1), 1 - band)
         self._left, self._singular_values, self._right = np.linalg.svd(joint)
         self._moments = self._on_w.T @ sample.y
-        self._basis = Basis(self._evaluate, exact_derivative=self._derivative)
+        self._basis = Basis(cosines.evaluate, exact_derivative=cosines.derivative)
 
     def solve(self, method: HallHorowitzSeries) -> LinearFit:
         factors = self._singular_values / (self._singular_values**2 + method.ridge)
@@ -70,10 +70,15 @@ class _SeriesOperator(Operator):
             lambda rows: (np.empty((0, len(self._y))), rows @ inverse @ self._on_w.T),
         )
 
-    def _evaluate(self, points: Array) -> Array:
+
+class _RankCosines:
+    def __init__(self, z: Array, terms: int) -> None:
+        self._ordered, self._terms = np.sort(z), terms
+
+    def evaluate(self, points: Array) -> Array:
         return cosine_basis(empirical_cdf(self._ordered, points[:, 0]), self._terms)
 
-    def _derivative(self, points: Array, column: int) -> Array:
+    def derivative(self, points: Array, column: int) -> Array:
         """The estimate is a step function of z, so the chain rule takes a smooth density."""
         slopes = cosine_basis(empirical_cdf(self._ordered, points[:, 0]), self._terms, True)
         return slopes * self._smooth_cdf.density(points[:, 0])[:, None]

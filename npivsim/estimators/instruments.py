@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from npivsim.numerics.bases import cosine_basis, empirical_cdf, orthonormal_basis
-from npivsim.numerics.maps import centre, row_products
+from npivsim.numerics.gaussian import row_products
+from npivsim.numerics.maps import centre
 from npivsim.numerics.smoothers import spread
 from npivsim.sample import Array, Sample
 

@@ -65,16 +65,17 @@ class Tsls(Ols):
         return role_refusal(roles)
 
     def _instruments(self, sample: Sample) -> Array:
-        return self._with_constant(centre(sample.w) if self.intercept else sample.w)
+        return orthonormal_basis(
+            self._with_constant(centre(sample.w) if self.intercept else sample.w)
+        )
 
 
-def two_stage_fit(sample: Sample, basis: Basis, instruments: Array | None) -> LinearFit:
-    """Regress y on x and the basis at z, both projected on `instruments` if there are any."""
+def two_stage_fit(sample: Sample, basis: Basis, span: Array | None) -> LinearFit:
+    """Regress y on x and the basis at z, both projected on the orthonormal `span`, if given."""
     count = sample.x.shape[1]
     regressors = np.hstack([sample.x, basis.evaluate(sample.z)])
     scale = np.sqrt(np.einsum("ij,ij->j", regressors, regressors))
     scale[scale == 0] = 1
-    span = None if instruments is None else orthonormal_basis(instruments)
     projected = regressors / scale if span is None else span.T @ regressors / scale
     left, values, right = np.linalg.svd(projected, full_matrices=False)
     if len(values) < regressors.shape[1] or values[-1] <= 1e-10 * values[0]:

@@ -8,12 +8,13 @@ from itertools import combinations
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimators.base import Basis, Candidates, Operator, Solved, role_refusal
+from npivsim.estimators.base import Basis, Candidates, LinearFit, Operator, role_refusal
 from npivsim.estimators.centring import NormalizingMethod
 from npivsim.estimators.linear import two_stage_fit
 from npivsim.estimators.options import choice, option, whole
-from npivsim.numerics.bases import SplineBasis
-from npivsim.numerics.maps import centre, row_products
+from npivsim.numerics.bases import SplineBasis, orthonormal_basis
+from npivsim.numerics.gaussian import row_products
+from npivsim.numerics.maps import centre
 from npivsim.sample import Array, Roles, Sample
 
 
@@ -25,11 +26,15 @@ class Sieve(NormalizingMethod):
     summary = "Partly linear, two-stage least squares on B-splines of z and w"
     search_everywhere = True
 
-    degree_z: int = option(whole(0, 10), "degree of the splines of z", tuned=True)
-    segments_z: int = option(whole(1, 200), "segments of the splines of z", tuned=True)
+    degree_z: int = option(whole(0, 10), "degree of the splines of z", tuned=True, cheap=True)
+    segments_z: int = option(whole(1, 200), "segments of the splines of z", tuned=True, cheap=True)
     degree_w: int = option(whole(0, 10), "degree of the splines of w", tuned=True)
     segments_w: int = option(whole(1, 200), "segments of the splines of w", tuned=True)
-    knots: str = option(choice("uniform", "quantiles"), "where the segments meet", "uniform")
+    knots: str | None = option(
+        choice("uniform", "quantiles"),
+        "where segments meet; uniform once segments_z is given",
+        tuned=True,
+    )
     basis_w: str | None = option(
         choice("tensor", "additive"),
         "how instruments combine; left out, tensor for up to two, else additive with products",
@@ -38,6 +43,10 @@ class Sieve(NormalizingMethod):
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, z=(1, 3))
 
+    def left_out(self, roles: Roles) -> tuple[str, ...]:
+        settled = () if self.segments_z is None else ("knots",)
+        return tuple(name for name in super().left_out(roles) if name not in settled)
+
     def candidates(self, sample: Sample) -> Candidates:
         scalar_z, scalar_w = sample.z.shape[1] == 1, len(_splined(sample.roles)) <= 1
         return {
@@ -45,18 +54,22 @@ class Sieve(NormalizingMethod):
             "segments_z": (1, 2, 3, 4, 5, 6, 8, 11) if scalar_z else (1, 2, 3),
             "degree_w": (2, 4),
             "segments_w": (1, 2, 4, 8, 16) if scalar_w else (1, 2, 4),
+            "knots": ("uniform", "quantiles"),
         }
 
     def prepare_as_given(self, sample: Sample) -> Operator:
-        splines = [self._splines(column, self.degree_z, self.segments_z) for column in sample.z.T]
-        _require_room(math.prod([len(each.breaks) + each.degree - 1 for each in splines]), sample.n)
+        return _Projection(sample, orthonormal_basis(self._instruments(sample)))
+
+    def basis(self, z: Array) -> Basis:
+        """Return the tensor product of the splines of z."""
+        splines = [self._splines(column, self.degree_z, self.segments_z) for column in z.T]
+        _require_room(math.prod([len(each.breaks) + each.degree - 1 for each in splines]), len(z))
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
             axes = [each(points[:, k], k == derivative) for k, each in enumerate(splines)]
             return reduce(row_products, axes)
 
-        basis = Basis(evaluate, exact_derivative=evaluate)
-        return Solved(two_stage_fit(sample, basis, self._instruments(sample)))
+        return Basis(evaluate, exact_derivative=evaluate)
 
     def _instruments(self, sample: Sample) -> Array:
         splined = np.isin(sample.roles.w, _splined(sample.roles))
@@ -76,6 +89,15 @@ class Sieve(NormalizingMethod):
 
     def _splines(self, column: Array, degree: int, segments: int) -> SplineBasis:
         return SplineBasis.spanning(column, degree, segments, self.knots == "quantiles")
+
+
+@dataclass(frozen=True)
+class _Projection(Operator):
+    sample: Sample
+    span: Array
+
+    def solve(self, method: Sieve) -> LinearFit:
+        return two_stage_fit(self.sample, method.basis(self.sample.z), self.span)
 
 
 def _splined(roles: Roles) -> list[str]:

@@ -22,9 +22,6 @@ from npivsim.sample import Roles
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Of the methods that serve every model, the one with the least error in configs/comparison.yaml.
-DEFAULT_METHOD = "florens_lapenta"
-
 Columns: TypeAlias = "str | Sequence[str] | ArrayLike | pd.Series[Any] | pd.DataFrame | None"
 
 log = logging.getLogger("npivsim")
@@ -51,16 +48,18 @@ def fit(
     """Estimate y = x'beta + phi(z) + u with E[u | w] = 0. List an exogenous regressor in w too.
 
     With `data`, a data frame or a file, `y`, `z`, `x` and `w` name its columns. Without it they are
-    arrays. `method` is a name, or a function marked `@estimator`. Tuning left out of `options` is
-    chosen from the data. `interval` is `sandwich`, `bootstrap` or `uniform`. `reading` may give a
-    file's `separator`, `decimal`, `encoding`, `sheet` and `missing`.
+    arrays. `method` is a name, or a function marked `@estimator`; by default `sieve`, or `tsls`
+    without z. Tuning left out of `options` is chosen from the data. `interval` is `sandwich`,
+    `bootstrap` or `uniform`. `reading` may give a file's `separator`, `decimal`, `encoding`,
+    `sheet` and `missing`.
     """
     inference = Inference(interval, level, resamples, seed)
-    chosen = _method(method, plugins)
     if data is None:
         data, roles = _frame_of_arrays({"y": y, "x": x, "z": z, "w": w})
     else:
         roles = _named_roles(y, x, z, w)
+    # Of the methods that allow x, the sieve has the least error in configs/comparison.yaml.
+    chosen = _method(method or ("sieve" if roles.z else "tsls"), plugins)
     configure(chosen, options or {}, roles)  # Refuse a bad option before a long read.
     collinear = not chosen.regresses_on_path
     if isinstance(data, str | Path):
@@ -78,10 +77,10 @@ def fit(
             raise EstimationError(f"{chosen.name} failed on these data: {cause}") from None
 
 
-def _method(method: str | Callable[..., Any] | None, plugins: Sequence[str | Path]) -> type[Method]:
+def _method(method: str | Callable[..., Any], plugins: Sequence[str | Path]) -> type[Method]:
     if not callable(method):
         known = load_plugins(tuple(Plugin.read(path) for path in plugins)).methods
-        return find_method(method or DEFAULT_METHOD, known)
+        return find_method(method, known)
     if "npivsim_method" not in getattr(method, "__dict__", ()):
         raise InputError("a function given as the method must be marked @npivsim.estimator.")
     return vars(method)["npivsim_method"]

@@ -15,7 +15,7 @@ from npivsim.fitting.inference import Inference
 from npivsim.report.canvas import COLOURS, GREY, Canvas, image_format, literal
 from npivsim.sample import Array, Sample
 
-_POINTS, _MOST_ROWS = 61, 3000
+_POINTS, _MOST_ROWS = 61, 5000
 
 log = logging.getLogger("npivsim")
 

@@ -1,11 +1,12 @@
 """The Gaussian kernel matrix K[i, j] = exp(-|a_i - a_j|^2 / 2) of scaled points.
 
 Three forms give the same products: the matrix itself where n is small, a pivoted Cholesky factor
-where its rank is low, and blocks of rows otherwise.
+for each dimension where their ranks are low, and blocks of rows otherwise.
 """
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -87,8 +88,8 @@ class GaussianMatrix:
 
     def apply(self, columns: Array) -> Array:
         """Return K @ columns."""
-        if not self.is_dense and (factor := self._cheap_factor) is not None:
-            return factor @ (factor.T @ columns)
+        if not self.is_dense and self._axis_factors:
+            return _product_of_axes(self._axis_factors, columns)
         total, columns = np.zeros(columns.shape), np.ascontiguousarray(columns)
         for rows, others, tile in self._held_tiles if self.is_dense else self._tiles():
             total[rows] += tile @ columns[others]
@@ -121,7 +122,9 @@ class GaussianMatrix:
     @cached_property
     def factor(self) -> Array:
         """F, shape (n, rank), with K = F F' to within `TOLERANCE`."""
-        n = len(self.points)
+        n, dimensions = self.points.shape
+        if dimensions == 1 and self._axis_factors:
+            return self._axis_factors[0]
         limit = min(n, 5000, 2 * FACTOR_SIZE // n)
         factor = pivoted_cholesky(self.points, limit)
         if factor is None:
@@ -136,11 +139,47 @@ class GaussianMatrix:
         return kernel(self.points, self.points)
 
     @cached_property
-    def _cheap_factor(self) -> Array | None:
-        # A factor costs n rank^2, and a few passes over the rows about 150 n^2.
-        n = len(self.points)
-        limit = min(int(12 * np.sqrt(n)), FACTOR_SIZE // n)
-        return pivoted_cholesky(self.points, limit)
+    def _axis_factors(self) -> list[Array]:
+        """A factor for each dimension, or none if row blocks would be quicker.
+
+        A factor costs n rank^2 to build, and a few passes over the rows about 150 n^2. A product
+        with the factors costs n times the product of their ranks.
+        """
+        (n, dimensions), factors, room = self.points.shape, [], len(self.points)
+        for column in self.points.T:
+            limit = min(int(12 * np.sqrt(n)), FACTOR_SIZE // (n * dimensions), room)
+            if (factor := pivoted_cholesky(column[:, None], limit)) is None:
+                return []
+            factors.append(np.ascontiguousarray(factor) if dimensions > 1 else factor)
+            room //= factor.shape[1]
+        return factors
+
+
+def row_products(first: Array, second: Array) -> Array:
+    """Return each column of `first` times each column of `second`; the first varies slowest."""
+    if first.shape[1] == 1:
+        return first * second
+    width = first.shape[1] * second.shape[1]
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), width)
+
+
+def _product_of_axes(factors: list[Array], columns: Array) -> Array:
+    """Return K @ columns, where K is the entrywise product of F F' over the factors."""
+    *others, last = factors
+    if not others:
+        return last @ (last.T @ columns)
+    count, width = columns.shape[1], math.prod(factor.shape[1] for factor in others)
+
+    def blocks() -> Iterator[tuple[slice, Array]]:
+        for rows in row_blocks(len(columns), 4 * (width + last.shape[1] * count)):
+            yield rows, reduce(row_products, [factor[rows] for factor in others])
+
+    core = sum(block.T @ row_products(columns[rows], last[rows]) for rows, block in blocks())
+    result = np.empty(columns.shape)
+    for rows, block in blocks():
+        spread = (block @ core).reshape(len(block), count, last.shape[1])
+        result[rows] = np.einsum("ikr,ir->ik", spread, last[rows])
+    return result
 
 
 def pivoted_cholesky(points: Array, limit: int) -> Array | None:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from npivsim.numerics.gaussian import BLOCK_SIZE, GaussianMatrix
+from npivsim.numerics.gaussian import BLOCK_SIZE, GaussianMatrix, row_products
 from npivsim.sample import Array
 
 
@@ -98,15 +98,6 @@ class WeightedKernel:
             smoothed = self.kernel.apply(row_products(inner, columns[:, part]))
             result[:, part] = np.einsum("ic,ick->ik", outer, smoothed.reshape(n, terms, -1))
         return result
-
-
-def row_products(first: Array, second: Array) -> Array:
-    """Return each column of `first` times each column of `second`; the first varies slowest."""
-    if first.shape[1] == 1:
-        return first * second
-    return (first[:, :, None] * second[:, None, :]).reshape(
-        len(first), first.shape[1] * second.shape[1]
-    )
 
 
 def centre(columns: Array) -> Array:

@@ -77,12 +77,13 @@ class Canvas:
                 found, labels = axes.get_legend_handles_labels()
                 handles.update(zip(labels, found, strict=True))
         if handles and not self._figure.legends:
-            room = int(12 * self._figure.get_figwidth() / (max(map(len, handles)) + 7))
+            widths, line = [len(label) + 7 for label in handles], 14 * self._figure.get_figwidth()
+            room = len(widths) if sum(widths) < line else int(line / max(widths))
             self._figure.legend(
                 list(handles.values()),
                 list(handles),
                 loc="outside lower center",
-                ncols=max(1, min(len(handles), room)),
+                ncols=max(1, room),
                 frameon=False,
                 fontsize=9,
             )

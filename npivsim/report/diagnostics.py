@@ -75,7 +75,7 @@ class _Plots:
         rows = [row for each in series if len(each) > 2 for row in each]
         names = [key for key in self._outer if key not in ("n", "estimator")]
         title = "MSE against the sample size, at the best tuning of any grid"
-        yield from self._pages("convergence", title, rows, names, _against_size)
+        yield from self._pages("convergence", title, rows, names, self._against_size)
 
     def curves(self) -> Named:
         rows = self._best([row for row in self._files["curves"] if row["target"] == "phi"])
@@ -125,6 +125,17 @@ class _Plots:
         for page, start in enumerate(range(0, min(len(panels), _PAGES * size), size)):
             yield f"{name}_{page + 1}" if page else name, panels[start : start + size]
 
+    def _against_size(self, axes: Axes, rows: list[Row]) -> tuple[str, str]:
+        for (label,), own in grouped(rows, ["estimator"]).items():
+            index = list(self._estimators).index(label)
+            n, mse, errors = (column(own, name) for name in ("n", "value", "mcse"))
+            axes.errorbar(n, mse, errors, label=literal(label), **style(index, True))
+        axes.set(xscale="log", yscale="log")
+        axes.set_xticks(n, [f"{size:.0f}" for size in n])
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.legend(fontsize=7, framealpha=0.6)
+        return "n", "MSE"
+
     def _mse_lines(self, axes: Axes, rows: list[Row]) -> tuple[str, str]:
         """The option with the most values lies along the axis, and the others make the lines."""
         options = varying(rows, self._grid)
@@ -155,17 +166,6 @@ def _against_published(axes: Axes, rows: list[Row]) -> tuple[str, str]:
     axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8)
     measure = heading(rows[0]["measure"])
     return f"published {measure}", f"replicated {measure}"
-
-
-def _against_size(axes: Axes, rows: list[Row]) -> tuple[str, str]:
-    for index, ((label,), own) in enumerate(grouped(rows, ["estimator"]).items()):
-        n, mse, errors = (column(own, name) for name in ("n", "value", "mcse"))
-        axes.errorbar(n, mse, errors, label=literal(label), **style(index, True))
-    axes.set(xscale="log", yscale="log")
-    axes.set_xticks(n, [f"{size:.0f}" for size in n])
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.legend(fontsize=7, framealpha=0.6)
-    return "n", "MSE"
 
 
 def _mean_curve(axes: Axes, rows: list[Row]) -> tuple[str, str]:

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from npivsim.analysis.results import Results
-from npivsim.analysis.sheets import Row
+from npivsim.analysis.sheets import Row, number
 from npivsim.files import write_atomically
 from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
 from npivsim.report.diagnostics import diagnostics
 from npivsim.report.series import column, grouped
-from npivsim.study.presentation import Figure, Layer
+from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
 
 _MOST_PANELS = 9
 
@@ -40,7 +40,7 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
     canvas = Canvas(figure.title, len(panels))
     for axes, ((title,), own) in zip(canvas.axes, panels, strict=True):
         lines = 0
-        layers = grouped(own, ["layer"])
+        layers = grouped(_within_draws(figure, own), ["layer"])
         for (position,) in sorted(layers, key=lambda key: int(key[0])):
             layer, cells = figure.layers[int(position) - 1], grouped(layers[position,], ["label"])
             for (label,), points in cells.items():
@@ -50,6 +50,16 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
                 lines += layer.draw in ("estimate", "mean", "criterion")
         canvas.name_panel(axes, title if len(panels) > 1 else "", figure.xlabel, figure.ylabel)
     return canvas
+
+
+def _within_draws(figure: Figure, rows: list[Row]) -> list[Row]:
+    """Where replications are all that is shown beside the truth, cut the truth to their range."""
+    drawn = [row for row in rows if figure.layers[int(row["layer"]) - 1].draw in FROM_DRAWS]
+    if not drawn or any(layer.draw not in (*FROM_DRAWS, "truth") for layer in figure.layers):
+        return rows
+    x = column(drawn, "x")
+    low, high = x.min() - 0.05 * np.ptp(x), x.max() + 0.05 * np.ptp(x)
+    return [row for row in rows if low <= number(row["x"]) <= high]
 
 
 def _draw(axes: Axes, layer: Layer, points: list[Row], label: str, index: int) -> None:

@@ -40,11 +40,11 @@ class Pivot:
 
     @property
     def rows(self) -> list[Address]:
-        return list(dict.fromkeys(row for row, _, _ in self.entries))
+        return _nested([row for row, _, _ in self.entries])
 
     @property
     def columns(self) -> list[Address]:
-        return list(dict.fromkeys(column for _, column, _ in self.entries))
+        return _nested([column for _, column, _ in self.entries])
 
     @property
     def measures(self) -> list[str]:
@@ -53,6 +53,17 @@ class Pivot:
 
     def verdicts(self) -> Counter[str]:
         return Counter(e.compared["verdict"] for e in self.entries.values() if e.compared)
+
+
+def _nested(addresses: list[Address]) -> list[Address]:
+    """Group distinct addresses by each key in turn, in the order in which the values first come."""
+    distinct = list(dict.fromkeys(addresses))
+    first: dict[Address, int] = {}
+    ranks = {
+        address: [first.setdefault(address[: k + 1], len(first)) for k in range(len(address))]
+        for address in distinct
+    }
+    return sorted(distinct, key=ranks.__getitem__)
 
 
 def pivots(results: Results) -> list[Pivot]:

@@ -45,6 +45,8 @@ class Processes:
         from joblib import Parallel, delayed, parallel_config
         from joblib.externals.loky import BrokenProcessPool
 
+        # loky replaces a worker whose memory has grown. That loses nothing, so it needs no warning.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         with parallel_config(backend="loky", inner_max_num_threads=1):
             parallel = Parallel(
                 n_jobs=self.workers,

@@ -163,8 +163,12 @@ class _Job:
                 row[layout.bootstrap] = _finite(self._reader.estimates(again)) - estimates
 
     def _chosen(self, method: Method) -> Array:
-        tuned = self._cell.tuned
-        return np.concatenate([np.full(k, getattr(method, name), float) for name, k in tuned])
+        numbers = []
+        for key, count in self._cell.tuned:
+            name, _, word = key.partition("=")
+            value = getattr(method, name)
+            numbers.append(np.full(count, value == word if word else value, float))
+        return np.concatenate(numbers)
 
     def _standard_errors(self, fit: Fit, row: Array, replication: _Replication) -> None:
         scores = self._reader.scores(fit, len(self._group.roles.z))

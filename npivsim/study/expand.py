@@ -190,11 +190,13 @@ def option_value(
 
 
 def _tuned(method: Method, roles: Roles) -> tuple[tuple[str, int], ...]:
-    declared = options_of(type(method))
-    return tuple(
-        (name, len(getattr(roles, columns)) if (columns := declared[name].columns) else 1)
-        for name in (*method.left_out(roles), *method.own_rule_fills)
-    )
+    tuned = []
+    for name in (*method.left_out(roles), *method.own_rule_fills):
+        declared = options_of(type(method))[name]
+        count = len(getattr(roles, declared.columns)) if declared.columns else 1
+        words = declared.kind.schema.get("enum", ())
+        tuned += [(f"{name}={word}", 1) for word in words] or [(name, count)]
+    return tuple(tuned)
 
 
 def _length(values: Any) -> int:

@@ -48,7 +48,8 @@ class Cell:
     #: The options that come from the grid, as keys.
     grid: dict[str, str]
     intervals: tuple[str, ...]
-    #: Options that may be chosen from the data, with the numbers that each takes.
+    #: Options that are chosen from the data, with the numbers that each takes. A choice among
+    #: words is stored as 0 or 1 under each `option=word`.
     tuned: tuple[tuple[str, int], ...]
 
 

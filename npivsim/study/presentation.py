@@ -7,6 +7,8 @@ from pydantic import Field
 from npivsim.study.fields import Label, Labels, Model, Text, Where, Whole
 
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
+#: The layers that show all replications, where the others show the first or none.
+FROM_DRAWS = ("replications", "mean", "band")
 
 
 class KnownDifference(Model):

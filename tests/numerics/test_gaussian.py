@@ -56,3 +56,13 @@ def test_products_need_no_factor_but_a_solve_refuses_too_high_a_rank(monkeypatch
 def test_kernel_is_accurate_far_from_the_origin():
     points = 1e7 + POINTS["plane"]
     assert_allclose(gaussian.kernel(points, points), whole(points), rtol=1e-12)
+
+
+@pytest.mark.parametrize("scales", [(2, 1), (0.1, 0.1, 0.2), (30, 30), (1, 1, 1, 1)], ids=str)
+def test_large_samples_give_the_dense_product_by_axis_factors_or_by_row_blocks(scales):
+    generator = np.random.default_rng(0)
+    points = generator.normal(size=(2500, len(scales))) * scales
+    points[0] += 50
+    columns = generator.normal(size=(2500, 3))
+    product = gaussian.GaussianMatrix(points).apply(columns)
+    assert_allclose(product, whole(points) @ columns, rtol=0, atol=1e-10)
