@@ -1,0 +1,137 @@
+"""Real processes are stopped in the middle of a run, and the results come out the same."""
+
+import errno
+import os
+import pty
+import resource
+import signal
+import subprocess
+import termios
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.support import (
+    COMMAND,
+    batches,
+    finish,
+    result_files,
+    run,
+    start,
+    wait_until,
+    write_study,
+)
+
+pytestmark = pytest.mark.usefixtures("here")
+
+# While the file `hold` exists, each process stops at its fourth fit. So a run is certain to be
+# under way, with some batches stored, however fast or slow the machine is.
+PLUGIN = """\
+import os, time
+import npivsim
+
+calls = 0
+
+@npivsim.estimator
+def held(y, x, z, w):
+    global calls
+    calls += 1
+    while calls > 3 and os.path.exists("hold"):
+        open(f"waiting-{os.getpid()}", "w").close()
+        time.sleep(0.05)
+    return npivsim.Estimate([y.mean()], lambda points: points[:, 0])
+"""
+ARGUMENTS = ("--plugin", "held.py", "--replications", 150)
+
+
+def held_run(*flags):
+    """Start a run, and return it once it is stuck in the middle, with that process's id."""
+    Path("held.py").write_text(PLUGIN)
+    write_study(extra="  held: {method: held}\n")
+    Path("hold").touch()
+    process = start("run", "study.yaml", *ARGUMENTS, *flags)
+    wait_until(lambda: (batches() and any(Path().glob("waiting-*"))) or process.poll() is not None)
+    assert process.poll() is None, process.communicate()
+    return process, int(next(Path().glob("waiting-*")).name.partition("-")[2])
+
+
+def assert_as_if_uninterrupted():
+    run(*ARGUMENTS, "--out", "once")
+    assert result_files() == result_files("once")
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.parametrize(
+    ("send", "number", "jobs", "code"),
+    [
+        (os.killpg, signal.SIGINT, 2, 130),
+        (os.killpg, signal.SIGINT, 1, 130),
+        (os.kill, signal.SIGTERM, 2, 130),
+        (os.killpg, signal.SIGTERM, 2, 130),
+        (os.kill, signal.SIGKILL, 2, -signal.SIGKILL),
+    ],
+    ids=["ctrl-c", "ctrl-c, one job", "sigterm", "sigterm to all", "sigkill"],
+)
+def test_a_stopped_run_leaves_no_worker_and_resumes(send, number, jobs, code):
+    process, _ = held_run("--jobs", jobs)
+    children = psutil.Process(process.pid).children(recursive=True)
+    assert len(children) >= 2 * (jobs > 1)
+    send(process.pid, number)
+    assert "Traceback" not in finish(process, code)
+    wait_until(lambda: not any(map(alive, children)))
+    Path("hold").unlink()
+    assert "reusing" in run(*ARGUMENTS).stderr
+    assert_as_if_uninterrupted()
+
+
+def test_a_killed_worker_is_replaced():
+    process, worker = held_run("--jobs", 2)
+    os.kill(worker, signal.SIGKILL)
+    Path("hold").unlink()
+    assert "A worker died" in finish(process)
+    assert_as_if_uninterrupted()
+
+
+def test_a_plugin_that_always_kills_its_worker_ends_the_run():
+    Path("fatal.py").write_text(
+        "import os, npivsim\n@npivsim.estimator\ndef fatal(y, x, z, w): os._exit(3)\n"
+    )
+    write_study(extra="  fatal: {method: fatal}\n")
+    process = start("run", "study.yaml", "--plugin", "fatal.py", "--jobs", 2)
+    assert "workers keep dying" in finish(process, 1)
+
+
+def test_writes_that_the_system_refuses_lose_nothing():
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
+
+    write_study(("replications: 12", "replications: 300"))
+    process = start("run", "study.yaml", "--jobs", 1, preexec_fn=limit_file_size)
+    errors = finish(process, 1)
+    assert os.strerror(errno.EFBIG) in errors
+    assert "Traceback" not in errors
+    assert not list(Path("results").rglob("*.tmp"))
+    assert "reusing" in run().stderr
+    run("--out", "once")
+    assert result_files() == result_files("once")
+
+
+def test_a_terminal_gets_a_progress_bar_with_the_time_left():
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [*COMMAND, "run", write_study(), "--jobs", "1"]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal)
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError), os.fdopen(reader, "rb", buffering=0) as screen:
+        while chunk := screen.read(4096):
+            shown += chunk
+    finish(process)
+    assert b"0/24 [00:00<" in shown

@@ -1,0 +1,89 @@
+import codecs
+import json
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from npivsim.study.document import read_document
+from npivsim.study.json_schema import json_schema
+from npivsim.study.loading import bundled_studies, load_study
+from tests.support import ROOT, STUDY, cli, rows, run, write_study
+
+pytestmark = pytest.mark.usefixtures("here")
+
+ACCENTED = STUDY.replace("A small study", "Une étude")
+WINDOWS = ACCENTED.replace("\n", "\r\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        WINDOWS.encode(),
+        WINDOWS.encode("utf-8-sig"),
+        WINDOWS.encode("utf-16"),
+        codecs.BOM_UTF16_BE + WINDOWS.encode("utf-16-be"),
+        WINDOWS.encode("utf-16-le"),
+        ACCENTED.replace("3e-3", "0.003").encode(),
+        ACCENTED.replace("[60]", "6.0e1").encode(),
+        ACCENTED.replace("seed: 7", "seed: 007").encode(),
+        ACCENTED.replace("{bandwidth_z: 1.0,", "{<<: {bandwidth_z: 1, bandwidth_w: 9},").encode(),
+    ],
+    ids=["crlf", "bom", "utf-16", "big-endian", "no mark", "decimal", "1e1", "zeros", "merge"],
+)
+def test_every_way_of_saving_a_study_gives_the_same_cells(content):
+    Path("study.yaml").write_text(ACCENTED, encoding="utf-8")
+    clean = load_study("study.yaml")
+    Path("study.yaml").write_bytes(content)
+    saved = load_study("study.yaml")
+    assert (saved.study.title, saved.study.seed) == ("Une étude", 7)
+    assert saved.scenarios == clean.scenarios
+
+
+def test_scalars_mean_what_they_look_like():
+    Path("a.yaml").write_text("a: [3e-3, 1.0e3, -.5, 010, no, 1:30, '1', TRUE]")
+    expected = [0.003, 1000.0, -0.5, 10, "no", "1:30", "1", True]
+    assert read_document(Path("a.yaml"), "a").data == {"a": expected}
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_bundled_studies_are_valid_without_warnings_and_meet_the_json_schema(name):
+    assert cli("check", name).stderr == ""
+    jsonschema.validate(read_document(bundled_studies()[name], name).data, json_schema())
+
+
+def test_the_published_schema_is_current_and_catches_a_misspelt_option():
+    published = json.loads((ROOT / "docs" / "study.schema.json").read_text())
+    assert published["properties"].keys() == json.loads(cli("schema").stdout)["properties"].keys()
+    assert (
+        published["$defs"]["EstimatorEntry"]["allOf"]
+        == (json_schema()["$defs"]["EstimatorEntry"]["allOf"])
+    )
+    path = Path(write_study(("bandwidth_z", "bandwith_z")))
+    with pytest.raises(jsonschema.ValidationError, match="bandwith_z"):
+        jsonschema.validate(read_document(path, "study").data, published)
+
+
+def test_init_writes_a_study_that_runs_and_never_replaces_a_file():
+    cli("init", "mine")
+    assert "Tikhonov" in run("--replications", 3, study="mine.yaml").stdout
+    Path("mine.yaml").write_text("edited")
+    assert "already exists" in cli("init", "mine", code=2).stderr
+    assert Path("mine.yaml").read_text() == "edited"
+    cli("init", "../outside", code=2)
+
+
+def test_list_shows_studies_and_methods_with_their_options():
+    listing = cli("list").stdout
+    assert all(word in listing for word in ("florens_2002", "sieve", "segments_w", "landweber"))
+
+
+def test_sample_prints_the_data_that_run_uses():
+    run("--replications", 1, study=write_study(extra="  TSLS: {method: tsls}\n"))
+    data = cli("sample", "study.yaml", "--replication", 1).stdout
+    roles = "--y y --x x --z z --w w1 --w w2 --method tsls --format csv".split()
+    (fitted,) = rows(cli("fit", "-", *roles, input=data).stdout, target="beta")
+    (stored,) = rows("results/study/summary.csv", estimator="TSLS", target="beta", measure="mean")
+    assert fitted["estimate"] == stored["value"]
+    assert len(rows(cli("sample", "study.yaml", "--n", 7, "--design", "base").stdout)) == 7
+    assert "Did you mean 'base'" in cli("sample", "study.yaml", "--design", "bas", code=2).stderr

@@ -1,0 +1,80 @@
+"""The layers, the imports at start-up, and installation outside the checkout."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import npivsim
+from tests.support import DEADLINE, ROOT
+
+#: Each part may import only itself and those before it.
+LAYERS = (
+    "version errors sample progress files numerics estimators plugins data designs study "
+    "simulation analysis report fitting folders running replaying studies cli __main__"
+).split()
+STRANGERS = {"data": "estimators", "designs": "estimators", "report": "simulation"}
+
+
+def call(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_each_part_imports_only_parts_above_it():
+    for path in set((ROOT / "npivsim").rglob("*.py")) - {ROOT / "npivsim" / "__init__.py"}:
+        part = path.relative_to(ROOT / "npivsim").parts[0].removesuffix(".py")
+        allowed = set(LAYERS[: LAYERS.index(part) + 1]) - {STRANGERS.get(part)}
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("npivsim."):
+                assert node.module.split(".")[1] in allowed, path
+
+
+@pytest.mark.parametrize(
+    ("module", "heavy"),
+    [
+        ("npivsim.cli", "numpy pydantic yaml joblib"),
+        ("npivsim.simulation.worker", "pandas scipy matplotlib pydantic yaml"),
+        ("npivsim.studies", "pandas scipy matplotlib"),
+    ],
+)
+def test_start_up_leaves_heavy_libraries_unloaded(module, heavy):
+    loaded = call(sys.executable, "-c", f"import sys, {module}; print(*sys.modules)").split()
+    assert not set(loaded) & set(heavy.split())
+
+
+def test_every_public_name_exists():
+    assert all(getattr(npivsim, name) for name in npivsim.__all__)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_a_bundled_study_outside_the_checkout(source, tmp_path):
+    project, site = tmp_path / "project", tmp_path / "site"
+    for name in ("npivsim", "configs"):
+        shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, project)
+    pip = [sys.executable, "-m", "pip"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
+    if source == "wheel":
+        call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, project)
+        (target,) = tmp_path.glob("*.whl")
+    else:
+        author = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+            call("git", *author, *step, cwd=project)
+        target = f"git+{project.as_uri()}"
+    call(*pip, "install", *offline, "--target", site, target)
+    shutil.rmtree(project)
+    outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert str(site) in call(
+        sys.executable, "-c", "import npivsim; print(npivsim.__file__)", **outside
+    )
+    command = site / "bin" / "npivsim"
+    assert "OLS" in call(command, "run", "florens_johannes_2008", "--replications", "4", **outside)
+    assert "Wrote" in call(command, "init", "mine", **outside)
+    assert (site / "npivsim" / "report" / "page.html").is_file()

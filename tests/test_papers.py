@@ -1,0 +1,68 @@
+"""The papers' studies, run afresh, against published tables and closed forms."""
+
+import math
+
+import pytest
+
+import npivsim
+from npivsim.folders import open_folder
+from npivsim.study.loading import bundled_studies, load_study
+from tests.support import ROOT, cli, number, rows, run
+
+
+def test_hall_horowitz_table_1_agrees_on_another_seed(tmp_path):
+    result = npivsim.run("hall_horowitz_2003", out=tmp_path, seed=1, jobs=1)
+    assert result.comparison.verdict.tolist() == ["agrees"] * 48
+    assert result.coverage[["ridge", "bandwidth"]].to_numpy().tolist() == [[0.1, 0.2]] * 2
+
+
+def test_florens_johannes_matches_the_closed_form_and_a_dense_prototype(tmp_path):
+    result = npivsim.run("florens_johannes_2008", out=tmp_path, seed=1, replications=500, jobs=1)
+    beta = result.summary.query("target == 'beta'").set_index(["estimator", "n", "measure"])
+    # The IV figures are from a separate dense implementation, to three decimals.
+    for n, median, spread in ((100, 0.991, 0.052), (250, 0.995, 0.035), (500, 0.998, 0.026)):
+        expected = {
+            ("OLS", n, "mean"): 9 / 11,
+            ("OLS", n, "sd"): math.sqrt(7 / (n - 2)) / 11,
+            ("IV", n, "median"): median,
+            ("IV", n, "robust_sd"): spread,
+        }
+        for key, value in expected.items():
+            assert abs(beta.value[key] - value) < 3.5 * beta.mcse[key], key
+    coverage = result.coverage.query("estimator == 'IV' and target == 'beta'")
+    assert set(coverage.interval) == {"sandwich", "bootstrap"}
+    assert coverage.coverage.between(0.89, 0.99).all()
+
+
+def test_darolles_best_alpha_is_ten_times_better_than_kernel_regression(tmp_path):
+    name = "darolles_fan_florens_renault_2011"
+    summary = npivsim.run(name, out=tmp_path, replications=60, jobs=1).summary
+    errors = summary.query("design == 'square' and target == 'phi' and measure == 'mse'")
+    best = errors.groupby("estimator").value.min()
+    assert best["Tikhonov"] < min(0.0005, best["kernel regression"] / 10)
+
+
+def test_self_tuned_darolles_meets_its_target(here):
+    study = bundled_studies()["darolles_fan_florens_renault_2011"].read_text(encoding="utf-8")
+    tuned = "estimators:\n  tuned: {method: darolles, designs: [square]}\n"
+    (here / "study.yaml").write_text(study.partition("estimators:")[0] + tuned)
+    run("--replications", 12)
+    assert number("results/study/summary.csv", target="phi", measure="mse") < 0.0009
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_committed_results_are_those_of_the_bundled_study(name):
+    results = open_folder(ROOT / "results" / name)
+    assert results.study == load_study(name).study
+    assert bool(results.files["comparison"]) == bool(results.study.published)
+    assert results.study.published or "no published values" in results.study.note
+
+
+def test_committed_results_have_no_unexplained_difference_and_cover_as_stated():
+    assert "agrees: 48" in cli("table", "--check", "--out", ROOT / "results").stdout
+    cell = {"design": "partly linear", "estimator": "fixed m", "target": "beta"}
+    path = ROOT / "results" / "florens_lapenta_2023" / "coverage.csv"
+    for n in (250, 500):
+        assert 0.93 <= number(path, "coverage", interval="bootstrap", n=n, **cell) <= 0.97
+    ratios = rows(ROOT / "results/comparison/summary.csv", target="phi", measure="mse_ratio")
+    assert max(float(row["value"]) for row in ratios) <= 3
