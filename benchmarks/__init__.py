@@ -1,0 +1,1 @@
+"""Speed and memory, beside the dense twins of tests/. Run with `make bench`."""

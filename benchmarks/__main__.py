@@ -1,0 +1,36 @@
+"""`python -m benchmarks [NAME...]` prints a Markdown table. It exits 1 if answers disagree."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import commands, fits
+
+GROUPS = {
+    "tables": commands.tables,
+    "fits": fits.single_fits,
+    "large": fits.large_samples,
+    "cores": commands.cores,
+    "start": commands.start_up,
+    "papers": commands.papers,
+    "memory": commands.many_replications,
+}
+
+
+def main(names: list[str]) -> None:
+    if not set(names) <= set(GROUPS):
+        sys.exit(f"Choose from: {', '.join(GROUPS)}.")
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores\n")
+    print("| Work | npivsim | Peak memory | Compared with | Ratio | Answers differ by |")
+    print("|---|--:|--:|---|--:|--:|")
+    for name in names or GROUPS:
+        with tempfile.TemporaryDirectory() as scratch:
+            for line in GROUPS[name](Path(scratch)):
+                print(line.markdown(), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

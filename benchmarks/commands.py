@@ -1,0 +1,87 @@
+"""Whole commands, start-up included."""
+
+import csv
+import re
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from benchmarks.measure import NPIVSIM, Line, Measured, agreement, measure
+
+HALL, JOHANNES = "hall_horowitz_2003", "florens_johannes_2008"
+DAROLLES = "darolles_fan_florens_renault_2011"
+PAPERS = (HALL, JOHANNES, DAROLLES, "florens_2002", "florens_lapenta_2023")
+
+
+def tables(scratch: Path) -> Iterator[Line]:
+    """The baseline computes one estimator's point estimates, and its start-up is not counted."""
+    for study, estimator, replications, timed in (
+        (HALL, "kernel", 1000, 1000),
+        (JOHANNES, "IV", 1000, 1000),
+        (DAROLLES, "Tikhonov", 150, 5),
+    ):
+        ours = _run(scratch, study)
+        dense = measure(sys.executable, "-m", "benchmarks.baseline", study, estimator, timed)
+        measure(*NPIVSIM, "run", study, "--quiet", "--out", scratch, "--replications", timed)
+        gap = agreement(_errors(scratch / study, estimator), dense.reported["mse"])
+        name = "dense" if timed == replications else f"dense, scaled from {timed} replications"
+        other = (
+            f"{name}, {dense.megabytes:.0f} MB",
+            dense.reported["seconds"] * replications / timed,
+        )
+        yield Line(f"`run {study}`", ours.seconds, ours.megabytes, other, gap)
+        if study == JOHANNES:
+            text = Path("configs", f"{study}.yaml").read_text(encoding="utf-8")
+            plain = re.sub(r" +intervals: \[.*\n", "", text).partition("tables:")[0]
+            (scratch / "plain.yaml").write_text(plain, encoding="utf-8")
+            ours = _run(scratch, scratch / "plain.yaml")
+            gap = agreement(_errors(scratch / "plain", estimator), dense.reported["mse"])
+            yield Line("The same without intervals", ours.seconds, ours.megabytes, other, gap)
+
+
+def cores(scratch: Path) -> Iterator[Line]:
+    """Two separate one-core runs at once show the most that this machine can give."""
+    one = _run(scratch / "one", HALL, "--replications", 8000, jobs=1)
+    two = _run(scratch / "two", HALL, "--replications", 8000)
+    gap = agreement(*(_errors(scratch / each / HALL, "kernel") for each in ("one", "two")))
+    other = "`--jobs 1`", one.seconds
+    yield Line("8,000 replications, `--jobs 2`", two.seconds, two.megabytes, other, gap)
+
+    def half(name: str) -> Measured:
+        return _run(scratch / name, HALL, "--replications", 4000, jobs=1)
+
+    with ThreadPoolExecutor(2) as pool:
+        slower = max(pool.map(half, "ab"), key=lambda each: each.seconds)
+    yield Line("Two separate runs of 4,000 at once", slower.seconds, slower.megabytes, other)
+
+
+def start_up(scratch: Path) -> Iterator[Line]:
+    ours, bare = (
+        sorted((measure(*command) for _ in range(9)), key=lambda each: each.seconds)[4]
+        for command in ((*NPIVSIM, "--help"), (sys.executable, "-c", "import numpy"))
+    )
+    yield Line("`--help`", ours.seconds, ours.megabytes, ("`import numpy`", bare.seconds))
+
+
+def papers(scratch: Path) -> Iterator[Line]:
+    ours = _run(scratch, *PAPERS)
+    yield Line("The five papers' main studies", ours.seconds, ours.megabytes)
+
+
+def many_replications(scratch: Path) -> Iterator[Line]:
+    ours = _run(scratch, HALL, "--replications", 100_000)
+    yield Line("100,000 replications of Hall-Horowitz", ours.seconds, ours.megabytes)
+
+
+def _run(out: Path, *arguments: object, jobs: int = 2) -> Measured:
+    return measure(*NPIVSIM, "run", *arguments, "--quiet", "--fresh", "--jobs", jobs, "--out", out)
+
+
+def _errors(folder: Path, estimator: str) -> list[float]:
+    with (folder / "summary.csv").open(encoding="utf-8") as file:
+        return [
+            float(row["value"])
+            for row in csv.DictReader(file)
+            if (row["estimator"], row["target"], row["measure"]) == (estimator, "phi", "mse")
+        ]
