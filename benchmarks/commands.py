@@ -31,9 +31,9 @@ def tables(scratch: Path) -> Iterator[Line]:
             dense.reported["seconds"] * replications / timed,
         )
         yield Line(f"`run {study}`", ours.seconds, ours.megabytes, other, gap)
-        if study == JOHANNES:
+        if study != DAROLLES:
             text = Path("configs", f"{study}.yaml").read_text(encoding="utf-8")
-            plain = re.sub(r" +intervals: \[.*\n", "", text).partition("tables:")[0]
+            plain = re.sub(r" +intervals(_at)?: .*\n", "", text).partition("tables:")[0]
             (scratch / "plain.yaml").write_text(plain, encoding="utf-8")
             ours = _run(scratch, scratch / "plain.yaml")
             gap = agreement(_errors(scratch / "plain", estimator), dense.reported["mse"])

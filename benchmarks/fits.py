@@ -60,7 +60,8 @@ def single_fits(scratch: Path) -> Iterator[Line]:
 def large_samples(scratch: Path) -> Iterator[Line]:
     for case in list(CASES)[:4]:
         small, large = _measured(case, 10_000), _measured(case, 100_000)
-        other = f"n = 10,000, {small.megabytes:.0f} MB", small.reported["seconds"]
+        name = f"10 times its fit at n = 10,000 ({small.megabytes:.0f} MB)"
+        other = name, 10 * small.reported["seconds"]
         yield Line(f"`{case}`, n = 100,000", large.reported["seconds"], large.megabytes, other)
 
 
@@ -86,7 +87,7 @@ def _work(case: str, n: int) -> Callable[[], Array]:
 
 
 def main(case: str, n: int) -> None:
-    _work(case, 200)()
+    _work(case, 200)()  # This loads the libraries.
     work, times = _work(case, n), []
     for _ in range(3 if n > 1000 else 21):
         started = time.perf_counter()

@@ -79,7 +79,8 @@ def fit(
         image_format(plot)
     points = _points(at, several=len(arguments["z"]) > 1)
     result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
-    click.echo(result.to_csv(derivative) if format == "csv" else repr(result), nl=False)
+    text = repr(result)  # It warns of weak instruments, which matters for the CSV too.
+    click.echo(result.to_csv(derivative) if format == "csv" else text, nl=False)
     if plot is not None:
         result.plot(plot)
 

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from npivsim.data.spelling import MISSING_MARKS, TRUTH_VALUES, is_number, parse_number
-from npivsim.data.table import Column, Table, quote
+from npivsim.data.table import Cell, Table, quote
 from npivsim.errors import InputError
 from npivsim.sample import Array
 
@@ -55,6 +55,8 @@ def read_numbers(
 
 def _without_codes(values: Array, missing: Sequence[str], decimal: str) -> Array:
     """Return the values with NaN for each missing mark that is a number."""
+    if not missing:
+        return values
     parsed = (parse_number(mark.strip(), decimal) for mark in missing)
     codes = np.array([code for code in parsed if code is not None])
     with np.errstate(over="ignore"):
@@ -66,7 +68,10 @@ def _without_codes(values: Array, missing: Sequence[str], decimal: str) -> Array
 def _read_column(
     table: Table, name: str, allowed: Sequence[str], marks: frozenset[str]
 ) -> _Readings:
-    texts, stored = _split(table.columns[name], marks)
+    column = table.columns[name]
+    if isinstance(column, np.ndarray):
+        return _Readings([""] * len(column), dict.fromkeys(allowed, column))
+    texts, stored = _split(column, marks)
     truths = _read_truths(texts)
     if truths is not None and not np.any(np.isfinite(stored) & ~np.isin(stored, (0, 1))):
         parsed: dict[str, Array | None] = dict.fromkeys(allowed, truths)
@@ -82,10 +87,8 @@ def _read_column(
     return _Readings(texts, values)
 
 
-def _split(column: Column, marks: frozenset[str]) -> tuple[list[str], Array]:
+def _split(column: Sequence[Cell], marks: frozenset[str]) -> tuple[list[str], Array]:
     """Return the text still to be parsed ('' elsewhere) and the stored numbers (NaN elsewhere)."""
-    if isinstance(column, np.ndarray):
-        return [""] * len(column), column
     if set(map(type, column)) == {str}:
         cells, stored = cast(Sequence[str], column), np.full(len(column), np.nan)
     else:

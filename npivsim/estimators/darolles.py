@@ -146,7 +146,7 @@ class Darolles(NormalizingMethod):
             filter = operator.spectrum.tikhonov(alpha)
             once = filter.apply(operator.reduced)[0]
             reduced.append(once / alpha + filter.apply(once)[0])
-        duals = operator.smoothed / RULE_PENALTIES - operator.pushed @ np.hstack(reduced)
+        duals = operator.smoothed / RULE_PENALTIES - operator.pushed.apply(np.hstack(reduced))
         return np.square(self._regressor_side(sample)[0].matrix.apply(duals)).mean(axis=0)
 
     def prepare_as_given(self, sample: Sample) -> SpectralOperator:

@@ -16,7 +16,7 @@ import numpy as np
 
 from npivsim.estimators.base import Basis, LinearFit, Operator, solve_for_beta
 from npivsim.numerics.filters import Filter, Spectrum
-from npivsim.numerics.maps import Factors, LinearMap
+from npivsim.numerics.maps import Factors, FunctionMap, LinearMap
 from npivsim.sample import Array, Sample
 
 
@@ -46,16 +46,18 @@ class SpectralOperator(Operator):
         flags: tuple[str, ...] = (),
     ) -> None:
         self.y, self.x, self.basis, self._direct = sample.y, sample.x, basis, direct
-        left, self.right = regressor_gram.left, regressor_gram.right
+        self.right = regressor_gram.right
         self._source, self._flags = source or instrument_gram, flags
         self._phi_at_sample = phi_at_sample or regressor_gram.apply
         outcomes = np.column_stack([sample.y, sample.x])
-        if source is None:
-            both = instrument_gram.apply(np.hstack([outcomes, left]))
-            self.smoothed, self.pushed = np.hsplit(both, [outcomes.shape[1]])
+        if source is None:  # One pass over Gw serves both.
+            both = instrument_gram.apply(np.hstack([outcomes, regressor_gram.left]))
+            self.smoothed, pushed = both[:, : outcomes.shape[1]], both[:, outcomes.shape[1] :]
+            self.pushed, core = _matrix_map(pushed), self.right.T @ pushed
         else:
-            self.smoothed, self.pushed = source.apply(outcomes), instrument_gram.apply(left)
-        self.spectrum = Spectrum(self.right.T @ self.pushed)
+            self.smoothed = source.apply(outcomes)
+            self.pushed, core = _push(instrument_gram, regressor_gram)
+        self.spectrum = Spectrum(core)
         self.reduced = self.right.T @ self.smoothed
 
     def solve(self, method: Regularised) -> LinearFit:
@@ -64,10 +66,10 @@ class SpectralOperator(Operator):
     def filtered(self, filter: Filter) -> LinearFit:
         """Return the estimate under one filter."""
         filtered, quotient = filter.apply(self.reduced)
-        duals = filter.at_zero * self.smoothed + self.pushed @ quotient
+        duals = filter.at_zero * self.smoothed + self.pushed.apply(quotient)
         dual, beta, moments = duals[:, 0], np.empty(0), np.empty((0, 0))
         if self.x.shape[1]:
-            system = self.x.T @ (self.smoothed - self.pushed @ filtered)
+            system = self.x.T @ (self.smoothed - self.pushed.apply(filtered))
             moments = system[:, 1:]
             beta = solve_for_beta(moments, system[:, :1])[:, 0]
             dual = dual - duals[:, 1:] @ beta
@@ -87,9 +89,9 @@ class SpectralOperator(Operator):
     ) -> tuple[Array, Array]:
         """Return the weights on y of beta and of rows @ coefficients: the transpose of the fit."""
         count = self.x.shape[1]
-        rows, direct_rows = np.hsplit(rows, [len(self.y)])
+        rows, direct_rows = rows[:, : len(self.y)], rows[:, len(self.y) :]
         probes = np.hstack([self.x, rows.T])
-        filtered, quotient = filter.apply(self.pushed.T @ probes, transposed=True)
+        filtered, quotient = filter.apply(self.pushed.apply_transposed(probes), transposed=True)
         probes[:, :count] -= self.right @ filtered[:, :count]
         probes[:, count:] *= filter.at_zero
         probes[:, count:] += self.right @ quotient[:, count:]
@@ -97,3 +99,16 @@ class SpectralOperator(Operator):
         of_beta = solve_for_beta(moments, weights[:count])
         of_curve = weights[count:] - (rows @ duals_of_x) @ of_beta
         return of_beta, of_curve + direct_rows if self._direct else of_curve
+
+
+def _push(on_w: LinearMap, on_z: Factors) -> tuple[LinearMap, Array]:
+    """Return Q and the core. For Gw = F F' and Gz = L L' they are F J and J'J, with J = F'L."""
+    if isinstance(on_w, Factors) and on_w.left is on_w.right and on_z.left is on_z.right:
+        joint = on_w.left.T @ on_z.left
+        return Factors(on_w.left, joint.T), joint.T @ joint
+    pushed = on_w.apply(on_z.left)
+    return _matrix_map(pushed), on_z.right.T @ pushed
+
+
+def _matrix_map(matrix: Array) -> LinearMap:
+    return FunctionMap(matrix.__matmul__, matrix.T.__matmul__)

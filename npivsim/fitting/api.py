@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from npivsim.data import Loaded, read_sample, sample_from_frame
 from npivsim.errors import EstimationError, InputError
@@ -15,6 +14,7 @@ from npivsim.estimators.base import Method
 from npivsim.estimators.registry import configure, find_method
 from npivsim.fitting.inference import Inference
 from npivsim.fitting.result import FitResult
+from npivsim.numerics.threads import one_thread
 from npivsim.plugins import Plugin, load_plugins, user_traceback
 from npivsim.progress import showing_progress
 from npivsim.sample import Roles
@@ -68,8 +68,7 @@ def fit(
         loaded = sample_from_frame(data, roles, check_collinear=collinear)
     _tell_how_it_was_read(loaded)
     configured = configure(chosen, options or {}, loaded.sample.roles)
-    # One thread, so that the answer does not depend on the number of cores.
-    with threadpool_limits(1), np.errstate(all="ignore"), showing_progress(progress):
+    with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
         try:
             return FitResult(loaded, configured, at, inference)
         except np.linalg.LinAlgError as error:

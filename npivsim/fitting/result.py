@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from npivsim.analysis.sheets import field_text, to_csv
 from npivsim.data import Loaded
@@ -19,6 +19,7 @@ from npivsim.fitting import text
 from npivsim.fitting.inference import Band, Inference
 from npivsim.fitting.points import checked_points, default_points
 from npivsim.numerics.bases import midpoints
+from npivsim.numerics.threads import one_thread
 from npivsim.sample import Array
 
 if TYPE_CHECKING:
@@ -47,8 +48,6 @@ class FitResult:
         columns = [None, *range(len(self._arguments))] if self._arguments else []
         queries = [Query(self._points, column) for column in columns]
         self._beta, *self._curves = inference.bands(self._method, sample, self._fit, queries)
-        instrumented = method.uses_instruments and bool(sample.roles.w)
-        values, self._noise = singular_values(sample) if instrumented else (np.empty(0), 0.0)
 
         #: The method's name.
         self.method: str = method.name
@@ -63,9 +62,12 @@ class FitResult:
         #: The coefficients and their standard errors, in the order of x.
         self.beta: Array = self._beta.estimate
         self.beta_se: Array = self._beta.se
-        #: Canonical correlations of the regressors with functions of w. Near 1 is strong.
-        self.singular_values: Array = values
         self._warn(method)
+
+    @property
+    def singular_values(self) -> Array:
+        """Canonical correlations of the regressors with functions of w. Near 1 is strong."""
+        return self._strength[0]
 
     def predict(self, z: ArrayLike, x: ArrayLike | None = None) -> Array:
         """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given."""
@@ -98,7 +100,7 @@ class FitResult:
 
         if not self._arguments:
             raise InputError("this fit has no phi to plot.")
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_thread(), np.errstate(all="ignore"):
             plot_fit(Path(path), self._method, self._sample, self._fit, self._inference)
 
     def __repr__(self) -> str:
@@ -112,7 +114,7 @@ class FitResult:
             "Options": text.options(
                 {k: v for k, v in self.options.items() if k not in self.chosen}
             ),
-            "Instruments": text.strength(self.singular_values, self._noise),
+            "Instruments": text.strength(*self._strength),
             "Intervals": f"{self._inference.describe()}; they leave out any regularisation bias",
         }
         points = [[f"{value:.10g}" for value in point] for point in self._points]
@@ -121,6 +123,20 @@ class FitResult:
         for title, band in zip(titles, self._curves, strict=False):
             tables.append(text.table(title, list(self._arguments), points, band))
         return "\n".join(filter(None, [text.facts(facts), *tables]))
+
+    @cached_property
+    def _strength(self) -> tuple[Array, float]:
+        """This costs more than a fit at fixed tuning, so it waits until the result is shown."""
+        if not (self._method.uses_instruments and self._sample.roles.w):
+            return np.empty(0), 0.0
+        with one_thread():
+            values, noise = singular_values(self._sample)
+        if len(values) and values[0] < 1.2 * noise:
+            log.warning(
+                "The instruments look weak: the largest singular value is about what unrelated "
+                "instruments would give. The estimate and its intervals may mean little."
+            )
+        return values, noise
 
     def _table_points(self, at: ArrayLike | None) -> Array:
         if at is None:
@@ -135,7 +151,7 @@ class FitResult:
 
     def _evaluate(self, z: ArrayLike, column: int | None) -> Array:
         query = Query(checked_points(z, self._arguments, self._z), column)
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_thread(), np.errstate(all="ignore"):
             return predict(self._fit, query, self.n)
 
     def _header(self) -> list[str]:
@@ -160,10 +176,5 @@ class FitResult:
             log.warning(f"{flag[0].upper()}{flag[1:]}.")
         for name in given.unused():
             log.warning(f"The option {name} has no effect on this scheme.")
-        if len(self.singular_values) and self.singular_values[0] < 1.2 * self._noise:
-            log.warning(
-                "The instruments look weak: the largest singular value is about what unrelated "
-                "instruments would give. The estimate and its intervals may mean little."
-            )
         if any(np.isnan(band.se).any() for band in (self._beta, *self._curves[:1])):
             log.warning(f"{self.method} gives no standard error here. The bootstrap interval does.")

@@ -9,6 +9,8 @@ from npivsim.numerics.gaussian import row_blocks
 from npivsim.sample import Array
 
 _DIRECT_PAIRS = 250_000
+# Below this bandwidth, expanding the square would lose more than three digits.
+_NARROW = 0.02
 
 
 @dataclass(frozen=True)
@@ -20,14 +22,18 @@ class Epanechnikov:
 
     def matrix(self, targets: Array, sources: Array) -> Array:
         """Return the kernel for each pair, shape (targets, sources)."""
-        distance = np.subtract.outer(targets / self.bandwidth, sources / self.bandwidth)
-        weights = np.square(distance)
-        np.subtract(1, weights, out=weights)
-        np.maximum(weights, 0, out=weights)
-        weights *= 0.75 / self.bandwidth
+        first, second = (targets - 0.5) / self.bandwidth, (sources - 0.5) / self.bandwidth
+        height = 0.75 / self.bandwidth
+        if self.bandwidth >= _NARROW:
+            # 1 - (t - s)^2 is one matrix product, which saves three passes over the pairs.
+            left = height * np.array([1 - first**2, 2 * first, -np.ones(len(first))])
+            weights = left.T @ np.array([np.ones(len(second)), second, second**2])
+        else:
+            weights = height * (1 - np.square(np.subtract.outer(first, second)))
+        weights.clip(0, np.inf, out=weights)
         if self.boundary:
             level, slope = self._line(targets)
-            weights *= level + slope * distance
+            weights *= level + slope * np.subtract.outer(first, second)
         return weights
 
     def at_own_point(self, points: Array) -> Array:

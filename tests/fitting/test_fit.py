@@ -135,8 +135,7 @@ def test_singular_values_tell_strong_instruments_from_unrelated_ones(caplog):
     strong = npivsim.fit(frame(), y="plain", z="z", w="w1")
     assert strong.singular_values[0] == pytest.approx(1 / np.sqrt(1.25), abs=0.03)
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
-    npivsim.fit(frame(), y="plain", z="z", w="c")
-    assert "instruments look weak" in caplog.text
+    assert "instruments look weak" in fit_file(frame(), "--y plain --z z --w c --format csv").stderr
 
 
 def test_dropped_rows_and_points_outside_the_data_are_reported():
