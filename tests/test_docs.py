@@ -1,0 +1,75 @@
+"""The docs' examples run, print what the docs show, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from npivsim.estimators.base import options_of
+from npivsim.estimators.registry import METHODS
+from npivsim.study.loading import bundled_studies
+from tests.support import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def run_commands(script):
+    printed = ""
+    for line in script.splitlines():
+        command, _, file = line.partition(" > ")
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "npivsim"
+        output = cli(*arguments).stdout
+        assert output
+        printed += output
+        if file:
+            Path(file).write_text(output)
+    return printed
+
+
+@pytest.mark.usefixtures("here")
+@pytest.mark.parametrize("name", ["own-data", "own-design", "own-estimator", "python-api"])
+def test_a_pages_examples_run_and_print_what_it_shows(name):
+    """A block that starts with `# name.ext` is a file. A `text` block quotes lines of output."""
+    blocks = re.findall(r"```(\w+)\n(.*?)```", read(f"docs/{name}.md"), re.DOTALL)
+    assert blocks
+    printed, scope = "", {}
+    for language, code in blocks:
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            Path(file[1]).write_text(code)
+        elif language == "python":
+            exec(code, scope)
+        elif language == "sh":
+            printed += run_commands(code)
+        else:
+            assert set(code.splitlines()) <= set(printed.splitlines())
+    assert "Failed" not in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", read(page)):
+        file, _, anchor = target.partition("#")
+        path = page.parent / file if file else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_reference_lists_each_option_of_a_method(name):
+    lines = read("docs/methods.md").splitlines()
+    row = next(line for line in lines if line.startswith("|") and f"`{name}`" in line.split("|")[1])
+    for key, option in options_of(METHODS[name]).items():
+        assert key == "normalize" or (f"**`{key}`**" if option.tuned else f" `{key}`") in row
+
+
+def test_every_bundled_study_is_in_the_docs():
+    text = "".join(map(read, PAGES))
+    assert [name for name in bundled_studies() if f"run {name}`" not in text] == []
