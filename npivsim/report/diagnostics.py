@@ -151,6 +151,8 @@ class _Plots:
             axes.plot(x[order], column(line, "value")[order], label=label, **style(index, True))
         if x.dtype == float and 0 < 20 * x.min() < x.max():
             axes.set_xscale("log")
+        elif x.dtype == float and len(x) <= 5:
+            axes.set_xticks(x)
         axes.set_yscale("log")
         if others:
             axes.legend(fontsize=7, ncols=1 + (len(lines) > 6), framealpha=0.6)
@@ -158,14 +160,19 @@ class _Plots:
 
 
 def _against_published(axes: Axes, rows: list[Row]) -> tuple[str, str]:
-    for (verdict,), own in grouped(rows, ["verdict"]).items():
+    """A wild value would flatten the rest, so it is counted in the label and not drawn."""
+    published = column(rows, "published")
+    reach = 10 * np.abs(published).max() or np.inf
+    shown = [row for row in rows if not abs(number(row["value"])) > reach]
+    for (verdict,), own in grouped(shown, ["verdict"]).items():
         colour, marker = _VERDICTS[verdict]
         x, y, errors = (column(own, name) for name in ("published", "value", "mcse"))
         axes.errorbar(x, y, 2 * errors, fmt=marker, color=colour, ms=5, lw=0.8, label=verdict)
-    published = column(rows, "published")
     axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8)
-    measure = heading(rows[0]["measure"])
-    return f"published {measure}", f"replicated {measure}"
+    axes.locator_params(axis="x", nbins=5)
+    measure, beyond = heading(rows[0]["measure"]), len(rows) - len(shown)
+    left_off = f" ({beyond:,} more off the scale)" * bool(beyond)
+    return f"published {measure}", f"replicated {measure}{left_off}"
 
 
 def _mean_curve(axes: Axes, rows: list[Row]) -> tuple[str, str]:
@@ -200,6 +207,8 @@ def _coverage(axes: Axes, rows: list[Row], names: list[str]) -> None:
         y = places + 0.3 * index - 0.15
         axes.errorbar(x, y, xerr=errors, fmt=marker, color=COLOURS[index], ms=4, label=label)
     axes.axvline(number(rows[0]["level"]), color=BLACK, lw=0.8, label="nominal level")
-    axes.set_yticks(places, [literal(caption(row, names)[:70]) for row in rows], fontsize=7)
+    captions = [caption(row, names) for row in rows]
+    short = [text if len(text) <= 80 else f"{text[:25]}...{text[-52:]}" for text in captions]
+    axes.set_yticks(places, [literal(text) for text in short], fontsize=7)
     axes.set(xlabel="coverage", ylabel="cell", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="y", color="0.92")

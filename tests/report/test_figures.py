@@ -54,6 +54,19 @@ def test_each_paper_has_its_figures_with_labelled_axes(study, names):
         assert axes.has_data()
 
 
+def test_a_wild_value_is_counted_and_does_not_flatten_the_published_plot():
+    drawn = dict(figures(open_folder(ROOT / "results" / "florens_johannes_2008_readings")))
+    means = drawn["published"].axes[0]
+    assert "more off the scale" in means.get_ylabel()
+    assert means.dataLim.ymax < 100
+
+
+def test_coverage_labels_keep_the_kind_of_interval():
+    drawn = dict(figures(open_folder(ROOT / "results" / "florens_lapenta_2023")))
+    labels = [label.get_text() for label in drawn["coverage"].axes[0].get_yticklabels()]
+    assert {label.split()[-1] for label in labels} == {"sandwich", "bootstrap"}
+
+
 def test_the_report_is_self_contained_and_shows_a_studys_text_as_text():
     run(study=awkward_study())
     page = Page(Path(cli("report").stdout.strip()).read_text(encoding="utf-8"))
