@@ -43,7 +43,13 @@ class Tikhonov:
     def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
         shifted = np.array(self.core.T if transposed else self.core)
         shifted.flat[:: len(shifted) + 1] += self.alpha
-        filtered = np.linalg.solve(shifted, columns).astype(float, copy=False)
+        try:
+            filtered = np.linalg.solve(shifted, columns).astype(float, copy=False)
+        except np.linalg.LinAlgError:
+            raise EstimationError(
+                "the regularised system is singular: the penalty is lost in the rounding of the "
+                "operator. Raise it, look for outliers, or change the bandwidths."
+            ) from None
         return filtered, filtered / -self.alpha
 
 

@@ -51,3 +51,8 @@ def test_landweber_filter_does_not_depend_on_those_made_before_it():
 def test_overflowed_operator_is_an_estimation_error():
     with pytest.raises(EstimationError, match="overflowed"):
         Spectrum(np.array([[np.inf]]))
+
+
+def test_a_penalty_lost_in_rounding_is_named_as_the_cause():
+    with pytest.raises(EstimationError, match="the penalty is lost"):
+        Spectrum(np.full((2, 2), 2.0**100)).tikhonov(0.1).apply(np.ones((2, 1)))
