@@ -51,7 +51,7 @@ def cell_keys(group: Group, level: float, plugins: Mapping[str, str]) -> list[st
 
     def key(cell: Cell) -> str:
         band_level = level if "uniform" in cell.intervals else None
-        return _hash([shared, cell.options, sorted(cell.intervals), band_level])
+        return _hash([shared, cell.options, cell.tuned, sorted(cell.intervals), band_level])
 
     return [key(cell) for cell in group.cells]
 
