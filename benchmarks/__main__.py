@@ -1,11 +1,13 @@
 """`python -m benchmarks [NAME...]` prints a Markdown table. It exits 1 if answers disagree."""
 
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from pathlib import Path
 
+import npivsim
 from benchmarks import commands, fits
 
 GROUPS = {
@@ -23,6 +25,8 @@ def main(names: list[str]) -> None:
     if not set(names) <= set(GROUPS):
         sys.exit(f"Choose from: {', '.join(GROUPS)}.")
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # pip compiles a package as it installs it, but not an editable one.
+    compileall.compile_dir(Path(npivsim.__file__).parent, quiet=1)
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores\n")
     print("| Work | npivsim | Peak memory | Compared with | Ratio | Answers differ by |")
     print("|---|--:|--:|---|--:|--:|")
