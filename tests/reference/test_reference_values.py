@@ -1,6 +1,5 @@
 """The methods and their twins against stored output of other software."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +11,10 @@ from numpy.testing import assert_allclose
 from npivsim.estimators.base import Query
 from npivsim.estimators.intervals import sandwich_errors
 from tests.estimators.support import estimates, fit_as_given, make_sample, twin_estimates
+from tests.support import outside_reference
 from tests.twins import darolles
 
 HERE = Path(__file__).resolve().parent
-#: The Engel data are under the GPL, so they are kept outside the repository.
-EXTERNAL = Path(os.environ.get("NPIVSIM_REFERENCE", HERE.parents[2] / "shared" / "reference"))
 DENSE = pd.read_csv(HERE / "expected_dense.csv").groupby(["sample", "method", "options"])
 NP_WIDTHS = {"bandwidth_z": 0.12, "bandwidth_w": [0.4, 0.5]}
 
@@ -77,9 +75,7 @@ def test_darolles_derivative_matches_npregiv_of_r():
     ("derivative", "value", "error"), [(None, "h", "se"), (0, "deriv", "deriv_se")]
 )
 def test_sieve_matches_npiv_of_r_on_the_engel_curve(derivative, value, error):
-    files = EXTERNAL / "engel95.csv", EXTERNAL / "expected_r_npiv_engel.csv"
-    if not all(each.is_file() for each in files):
-        pytest.skip("set NPIVSIM_REFERENCE to the folder that holds the Engel files")
+    files = map(outside_reference, ("engel95.csv", "expected_r_npiv_engel.csv"))
     data, expected = map(pd.read_csv, files)
     y, z, w = (np.array(data[key]) for key in ("food", ["logexp"], ["logwages"]))
     splines = {"degree_z": 3, "segments_z": 2, "degree_w": 4, "segments_w": 5}
