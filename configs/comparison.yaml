@@ -192,6 +192,9 @@ tables:
     decimals: 2
   mse:
     title: MSE of phi when self-tuned
+    note: >-
+      A geometric mean is over the designs that its method can serve, so it compares only columns
+      with the same gaps.
     where:
       target: phi
       estimator:

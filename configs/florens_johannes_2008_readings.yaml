@@ -5,7 +5,8 @@ citation: >-
   linear models. Working paper of 24 January 2008.
 note: >-
   Each reading is compared with the same published IV row. The exact integrals diverge on every
-  sample at the paper's bandwidth of 1.95, and on some at 1.3.
+  sample at the paper's bandwidth of 1.95, and on some at 1.3. There rounding sets the mean and SD,
+  which differ between processors.
 seed: 2008
 replications: 1000
 
