@@ -51,6 +51,23 @@ def test_a_pages_examples_run_and_print_what_it_shows(name):
     assert "Failed" not in printed
 
 
+@pytest.mark.usefixtures("here")
+def test_the_readmes_examples_run():
+    section = read("README.md").partition("## Your own work")[2]
+    blocks = re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL)
+    (plugin,) = (code for language, code in blocks if language == "python")
+    Path("line.py").write_text(plugin)
+    printed = run_commands("".join(code for language, code in blocks if language == "sh"))
+    assert "Failed" not in printed
+    assert Path("fit.png").exists()
+
+
+def test_the_readmes_table_is_the_committed_one():
+    quoted = re.findall(r"```text\n(.*?)```", read("README.md"), re.DOTALL)[0]
+    printed = cli("table", "hall_horowitz_2003", "--out", ROOT / "results").stdout
+    assert quoted in printed
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_file_and_a_heading(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", read(page)):
