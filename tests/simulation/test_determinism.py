@@ -15,12 +15,12 @@ def summary(out, **where):
     return [(row["measure"], row["value"], row["mcse"]) for row in found]
 
 
-@pytest.mark.parametrize("jobs", [2, 3])
-def test_results_are_byte_identical_for_any_number_of_jobs(jobs):
+def test_results_are_byte_identical_for_any_number_of_jobs():
     run(study=write_study(("[60]", "[60, 400]"), extra=TUNED))
-    errors = finish(start("run", "study.yaml", "--jobs", jobs, "--out", "parallel"))
-    assert result_files("parallel") == result_files()
-    assert "\r" not in errors, "the progress bar is for terminals only"
+    for jobs in (2, 3):
+        errors = finish(start("run", "study.yaml", "--jobs", jobs, "--out", f"jobs{jobs}"))
+        assert result_files(f"jobs{jobs}") == result_files()
+        assert "\r" not in errors, "the progress bar is for terminals only"
 
 
 def test_other_estimators_sizes_and_cells_leave_a_cells_results_alone():

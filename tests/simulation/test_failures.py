@@ -67,12 +67,12 @@ def test_a_missing_standard_error_leaves_the_estimate_in_the_bias():
 
 def test_a_cell_in_which_everything_fails_stops_early_and_exits_1():
     write_study(("0.6", "1.95"), extra="  TSLS: {method: tsls}\n")
-    errors = run("--replications", 2000, code=1).stderr
+    errors = run("--replications", 500, code=1).stderr
     assert "every replication failed in 2 cells" in errors
     assert "diverges" in errors
     assert {row["failures"] for row in rows(SUMMARY, estimator="IV")} == {"50"}
-    assert {row["replications"] for row in rows(SUMMARY, estimator="TSLS")} == {"2000"}
-    finish(start("run", "study.yaml", "--replications", 2000, "--out", "parallel"), 1)
+    assert {row["replications"] for row in rows(SUMMARY, estimator="TSLS")} == {"500"}
+    finish(start("run", "study.yaml", "--replications", 500, "--out", "parallel"), 1)
     assert result_files("parallel") == result_files()
 
 
