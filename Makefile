@@ -5,6 +5,7 @@ STUDIES := $(sort $(wildcard configs/*.yaml))
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: help install reproduce smoke tables test lint check bench schema
+.DELETE_ON_ERROR:
 
 help: ## List these tasks
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -23,7 +24,7 @@ tables: install ## Print the tables in results/, with no simulation
 	@$(BIN)/npivsim table
 
 test: $(VENV)/installed-dev ## Run the tests
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev ## Run ruff and mypy
 	$(BIN)/ruff check .
@@ -40,15 +41,17 @@ bench: install .venv-pynpiv/installed ## Time npivsim beside the baselines; ONLY
 schema: install ## Write docs/study.schema.json from the code
 	$(BIN)/npivsim schema > docs/study.schema.json
 
-$(VENV)/installed: pyproject.toml constraints.txt
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "npivsim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(BIN)/python $(PIP) --editable .
 	@touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
+$(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(BIN)/python $(PIP) --editable '.[cluster,data,dev]'
-	@touch $@
+	@touch $@ $(VENV)/installed
 
 .venv-pynpiv/installed: constraints.txt
 	$(PYTHON) -m venv .venv-pynpiv

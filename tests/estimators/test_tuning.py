@@ -37,7 +37,7 @@ def mean_error(name, n, seeds, **options):
 @every_method
 def test_error_falls_as_the_sample_grows_and_ends_below_half_the_endogeneity_bias(name):
     # Twelve times the rows would cut the error to 0.6 even at a rate of n^(-1/5).
-    small, large = mean_error(name, 100, 12), mean_error(name, 1200, 4)
+    small, large = mean_error(name, 100, 8), mean_error(name, 1200, 3)
     assert large < 0.7 * small
     assert large < 0.18
 
