@@ -11,13 +11,13 @@ from tests.support import ROOT, cli, number, rows, run
 
 
 def test_hall_horowitz_table_1_agrees_on_another_seed(tmp_path):
-    result = npivsim.run("hall_horowitz_2003", out=tmp_path, seed=1, replications=400, jobs=1)
+    result = npivsim.run("hall_horowitz_2003", out=tmp_path, seed=1, jobs=1)
     assert result.comparison.verdict.tolist() == ["agrees"] * 48
     assert result.coverage[["ridge", "bandwidth"]].to_numpy().tolist() == [[0.1, 0.2]] * 2
 
 
 def test_florens_johannes_matches_the_closed_form_and_a_dense_prototype(tmp_path):
-    result = npivsim.run("florens_johannes_2008", out=tmp_path, seed=1, replications=300, jobs=1)
+    result = npivsim.run("florens_johannes_2008", out=tmp_path, seed=1, replications=500, jobs=1)
     beta = result.summary.query("target == 'beta'").set_index(["estimator", "n", "measure"])
     # The IV figures are from a separate dense implementation, to three decimals.
     for n, median, spread in ((100, 0.991, 0.052), (250, 0.995, 0.035), (500, 0.998, 0.026)):
@@ -36,7 +36,7 @@ def test_florens_johannes_matches_the_closed_form_and_a_dense_prototype(tmp_path
 
 def test_darolles_best_alpha_is_ten_times_better_than_kernel_regression(tmp_path):
     name = "darolles_fan_florens_renault_2011"
-    summary = npivsim.run(name, out=tmp_path, replications=40, jobs=1).summary
+    summary = npivsim.run(name, out=tmp_path, replications=60, jobs=1).summary
     errors = summary.query("design == 'square' and target == 'phi' and measure == 'mse'")
     best = errors.groupby("estimator").value.min()
     assert best["Tikhonov"] < min(0.0005, best["kernel regression"] / 10)
