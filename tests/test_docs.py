@@ -32,11 +32,9 @@ def run_commands(script):
     return printed
 
 
-@pytest.mark.usefixtures("here")
-@pytest.mark.parametrize("name", ["own-data", "own-design", "own-estimator", "python-api"])
-def test_a_pages_examples_run_and_print_what_it_shows(name):
+def run_examples(text):
     """A block that starts with `# name.ext` is a file. A `text` block quotes lines of output."""
-    blocks = re.findall(r"```(\w+)\n(.*?)```", read(f"docs/{name}.md"), re.DOTALL)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
     assert blocks
     printed, scope = "", {}
     for language, code in blocks:
@@ -52,13 +50,14 @@ def test_a_pages_examples_run_and_print_what_it_shows(name):
 
 
 @pytest.mark.usefixtures("here")
+@pytest.mark.parametrize("name", ["own-data", "own-design", "own-estimator", "python-api"])
+def test_a_pages_examples_run_and_print_what_it_shows(name):
+    run_examples(read(f"docs/{name}.md"))
+
+
+@pytest.mark.usefixtures("here")
 def test_the_readmes_examples_run():
-    section = read("README.md").partition("## Your own work")[2]
-    blocks = re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL)
-    (plugin,) = (code for language, code in blocks if language == "python")
-    Path("line.py").write_text(plugin)
-    printed = run_commands("".join(code for language, code in blocks if language == "sh"))
-    assert "Failed" not in printed
+    run_examples(read("README.md").partition("## Your own work")[2])
     assert Path("fit.png").exists()
 
 
