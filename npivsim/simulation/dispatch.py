@@ -1,12 +1,16 @@
 """Ways to run tasks: in this process, or in joblib's worker processes."""
 
 import os
+import threading
+import traceback
 import warnings
 from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from npivsim.simulation.batch import Batch, Task
 from npivsim.simulation.identity import code_fingerprint
+from npivsim.simulation.launch import launching
 from npivsim.simulation.replicate import run_task
 from npivsim.simulation.worker import follow_parent, work
 
@@ -42,6 +46,10 @@ class Processes:
         self.workers = workers
 
     def run(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
+        with _dropping_tasks_quietly():
+            yield from self._stream(tasks)
+
+    def _stream(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
         from joblib import Parallel, delayed, parallel_config
         from joblib.externals.loky import BrokenProcessPool
 
@@ -58,7 +66,8 @@ class Processes:
             )
         batches = None
         try:
-            batches = parallel(delayed(work)(task, code_fingerprint()) for task in tasks)
+            with launching():
+                batches = parallel(delayed(work)(task, code_fingerprint()) for task in tasks)
             for batch in batches:  # noqa: UP028 (`yield from` would close it outside the filter)
                 yield batch
         except BrokenProcessPool as error:
@@ -68,6 +77,26 @@ class Processes:
                 # Closing early kills the workers, and joblib warns of the tasks that it drops.
                 with warnings.catch_warnings(action="ignore"):
                     batches.close()
+
+
+@contextmanager
+def _dropping_tasks_quietly() -> Iterator[None]:
+    """Hide one harmless error of loky's thread, as in joblib 1.6.
+
+    Told to stop, it drops its tasks, kills the workers, and then looks up a task it had not sent.
+    """
+    previous = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        places = [frame.f_code.co_name for frame, _ in traceback.walk_tb(failure.exc_traceback)]
+        if failure.exc_type is not KeyError or places[-1:] != ["add_call_item_to_queue"]:
+            previous(failure)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = previous
 
 
 def usable_cores() -> int:

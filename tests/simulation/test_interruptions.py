@@ -15,6 +15,7 @@ import pytest
 
 from tests.support import (
     COMMAND,
+    DEADLINE,
     batches,
     finish,
     result_files,
@@ -44,6 +45,39 @@ def held(y, x, z, w):
     return npivsim.Estimate([y.mean()], lambda points: points[:, 0])
 """
 ARGUMENTS = ("--plugin", "held.py", "--replications", 150)
+INTERRUPTED = "Interrupted. Finished batches are stored: the same command goes on from them."
+
+# Python runs this as it starts. It holds each worker before any of npivsim's code is loaded.
+SLOW_START = """\
+import os, sys, time
+
+while "--process-name" in sys.orig_argv and os.path.exists("hold"):
+    open(f"starting-{os.getpid()}", "w").close()
+    time.sleep(0.05)
+"""
+# This signals the run when it has made a worker's process, and has not yet told it what to do.
+SIGNAL_AT_LAUNCH = """\
+import os, time
+from joblib.externals.loky.backend import fork_exec as module
+
+launch = module.fork_exec
+
+def signalled(command, *arguments, **options):
+    child = launch(command, *arguments, **options)
+    if "--process-name" in command:
+        os.kill(os.getpid(), {number})
+        time.sleep(0.05)
+    return child
+
+module.fork_exec = signalled
+"""
+# With this, the pool's thread gets round to its first tasks only after it is told to stop.
+LATE_POOL = """\
+from joblib.externals.loky.process_executor import _ExecutorManagerThread as Thread
+
+send = Thread.add_call_item_to_queue
+Thread.add_call_item_to_queue = lambda self: self.pending_work_items or send(self)
+"""
 
 
 def held_run(*flags):
@@ -89,6 +123,50 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(send, number, jobs, code):
     Path("hold").unlink()
     assert "reusing" in run(*ARGUMENTS).stderr
     assert_as_if_uninterrupted()
+
+
+def starting_run():
+    """Start a run, and return it with its two workers, which are stuck in Python's start-up."""
+    Path("sitecustomize.py").write_text(SLOW_START)
+    Path("hold").touch()
+    environment = os.environ | {"PYTHONPATH": str(Path.cwd())}
+    process = start("run", write_study(), "--jobs", 2, env=environment)
+    wait_until(lambda: len(list(Path().glob("starting-*"))) == 2 or process.poll() is not None)
+    assert process.poll() is None, process.communicate()
+    marks = Path().glob("starting-*")
+    return process, [psutil.Process(int(mark.name.partition("-")[2])) for mark in marks]
+
+
+def test_a_worker_that_is_still_starting_leaves_ctrl_c_to_the_run():
+    process, workers = starting_run()
+    for worker in workers:
+        worker.send_signal(signal.SIGINT)
+    Path("hold").unlink()
+    errors = finish(process)
+    assert "Traceback" not in errors
+    assert "A worker died" not in errors
+
+
+def test_ctrl_c_does_not_wait_for_workers_to_start():
+    process, workers = starting_run()
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process, 130).splitlines() == [INTERRUPTED]
+    wait_until(lambda: not any(map(alive, workers)))
+
+
+@pytest.mark.parametrize(
+    ("number", "extra"),
+    [(signal.SIGINT, ""), (signal.SIGTERM, ""), (signal.SIGINT, LATE_POOL)],
+    ids=["ctrl-c", "sigterm", "ctrl-c with tasks unsent"],
+)
+def test_a_signal_during_a_launch_stops_the_run_quietly(number, extra):
+    Path("signals.py").write_text(PLUGIN + SIGNAL_AT_LAUNCH.format(number=int(number)) + extra)
+    process = start("run", write_study(), "--plugin", "signals.py", "--jobs", 2)
+    try:
+        assert process.communicate(timeout=DEADLINE) == ("", INTERRUPTED + "\n")
+    finally:
+        process.kill()
+    assert process.returncode == 130
 
 
 def test_a_killed_worker_is_replaced():
