@@ -3,4 +3,9 @@
 from npivsim.cli import main
 
 if __name__ == "__main__":
-    main(prog_name="npivsim")
+    try:
+        main(prog_name="npivsim")
+    finally:
+        # Once Ctrl-C has passed through an `exec`, as in making a dataclass, `python -m` takes it
+        # for unhandled and ends by that signal and not with 130. Another `exec` clears the mark.
+        exec("")

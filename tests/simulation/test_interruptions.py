@@ -169,6 +169,13 @@ def test_a_signal_during_a_launch_stops_the_run_quietly(number, extra):
     assert process.returncode == 130
 
 
+def test_ctrl_c_inside_generated_code_still_exits_130():
+    """Imports run such code for every dataclass and named tuple."""
+    Path("stops.py").write_text('exec("import signal; signal.raise_signal(signal.SIGINT)")')
+    process = start("run", write_study(), "--plugin", "stops.py")
+    assert finish(process, 130).splitlines() == [INTERRUPTED]
+
+
 def test_a_killed_worker_is_replaced():
     process, worker = held_run("--jobs", 2)
     os.kill(worker, signal.SIGKILL)
