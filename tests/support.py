@@ -75,14 +75,19 @@ def start(*arguments, **options):
     )
 
 
-def finish(process, code=0):
-    """Wait for a process, and return its standard error."""
+def outputs(process, code=0):
+    """Wait for a process, and return its standard output and standard error."""
     try:
-        _, errors = process.communicate(timeout=DEADLINE)
+        printed, errors = process.communicate(timeout=DEADLINE)
     finally:
         process.kill()
     assert process.returncode == code, errors
-    return errors
+    return printed, errors
+
+
+def finish(process, code=0):
+    """Wait for a process, and return its standard error."""
+    return outputs(process, code)[1]
 
 
 def wait_until(condition):

@@ -15,9 +15,9 @@ import pytest
 
 from tests.support import (
     COMMAND,
-    DEADLINE,
     batches,
     finish,
+    outputs,
     result_files,
     run,
     start,
@@ -162,11 +162,7 @@ def test_ctrl_c_does_not_wait_for_workers_to_start():
 def test_a_signal_during_a_launch_stops_the_run_quietly(number, extra):
     Path("signals.py").write_text(PLUGIN + SIGNAL_AT_LAUNCH.format(number=int(number)) + extra)
     process = start("run", write_study(), "--plugin", "signals.py", "--jobs", 2)
-    try:
-        assert process.communicate(timeout=DEADLINE) == ("", INTERRUPTED + "\n")
-    finally:
-        process.kill()
-    assert process.returncode == 130
+    assert outputs(process, 130) == ("", INTERRUPTED + "\n")
 
 
 def test_ctrl_c_inside_generated_code_still_exits_130():
