@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from npivsim.designs.design import Design, assemble
-from npivsim.sample import Array, Sample
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.loading import load_study
 from tests.twins import darolles, florens_johannes, hall_horowitz

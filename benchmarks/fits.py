@@ -16,7 +16,7 @@ import numpy as np
 
 import npivsim
 from benchmarks.measure import Line, Measured, agreement, measure
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 POINTS = np.linspace(-0.5, 0.5, 19)
 #: Each case's method, its number of instruments and its options.

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from npivsim.fitting.api import fit
     from npivsim.fitting.result import FitResult
     from npivsim.plugins import distribution, estimator
-    from npivsim.studies import StudyResult, read_results, run
+    from npivsim.runs.api import StudyResult, read_results, run
 
 __all__ = [
     "Estimate",
@@ -36,12 +36,12 @@ __all__ = [
 _MODULES = {
     "Estimate": "estimators.custom",
     "FitResult": "fitting.result",
-    "StudyResult": "studies",
+    "StudyResult": "runs.api",
     "distribution": "plugins",
     "estimator": "plugins",
     "fit": "fitting.api",
-    "read_results": "studies",
-    "run": "studies",
+    "read_results": "runs.api",
+    "run": "runs.api",
 }
 
 

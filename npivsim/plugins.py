@@ -13,9 +13,9 @@ from types import ModuleType
 from typing import Any, TypeVar, overload
 
 from npivsim.errors import InputError
-from npivsim.estimators.base import Method
 from npivsim.estimators.custom import method_from
 from npivsim.estimators.registry import METHODS
+from npivsim.model.method import Method
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent

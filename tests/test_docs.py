@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from npivsim.estimators.base import options_of
 from npivsim.estimators.registry import METHODS
+from npivsim.model.method import options_of
 from npivsim.study.loading import bundled_studies
 from tests.support import ROOT, cli
 

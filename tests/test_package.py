@@ -13,10 +13,17 @@ from tests.support import DEADLINE, ROOT
 
 #: Each part may import only itself and those before it.
 LAYERS = (
-    "version errors sample progress files numerics estimators plugins data designs study "
-    "simulation analysis report fitting folders running replaying studies cli __main__"
+    "version errors progress disk numerics model posterior tuning estimators inference estimation "
+    "plugins data designs study simulation analysis report fitting runs cli __main__"
 ).split()
-STRANGERS = {"data": "estimators", "designs": "estimators", "report": "simulation"}
+FITTING = {"posterior", "tuning", "estimators", "estimation"}
+#: Parts that come earlier and still must not be imported.
+STRANGERS = {
+    "data": FITTING,
+    "designs": FITTING,
+    "analysis": FITTING,
+    "report": {"simulation", *FITTING},
+}
 
 
 def call(*command, **options):
@@ -25,13 +32,23 @@ def call(*command, **options):
     return done.stdout
 
 
+def imports(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    found = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    return [name.split(".")[1:] for name in found if name.startswith("npivsim.")]
+
+
 def test_each_part_imports_only_parts_above_it():
     for path in set((ROOT / "npivsim").rglob("*.py")) - {ROOT / "npivsim" / "__init__.py"}:
         part = path.relative_to(ROOT / "npivsim").parts[0].removesuffix(".py")
-        allowed = set(LAYERS[: LAYERS.index(part) + 1]) - {STRANGERS.get(part)}
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("npivsim."):
-                assert node.module.split(".")[1] in allowed, path
+        allowed = set(LAYERS[: LAYERS.index(part) + 1]) - STRANGERS.get(part, set())
+        assert {name[0] for name in imports(path)} <= allowed, path
+
+
+def test_no_method_imports_another():
+    paths = [path for path in ROOT.glob("npivsim/estimators/*.py") if path.stem != "registry"]
+    assert len(paths) > 10
+    assert [path for path in paths if any(name[0] == "estimators" for name in imports(path))] == []
 
 
 @pytest.mark.parametrize(
@@ -39,7 +56,7 @@ def test_each_part_imports_only_parts_above_it():
     [
         ("npivsim.cli", "numpy pydantic yaml joblib"),
         ("npivsim.simulation.worker", "pandas scipy matplotlib pydantic yaml"),
-        ("npivsim.studies", "pandas scipy matplotlib"),
+        ("npivsim.runs.api", "pandas scipy matplotlib"),
     ],
 )
 def test_start_up_leaves_heavy_libraries_unloaded(module, heavy):

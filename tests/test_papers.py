@@ -5,7 +5,7 @@ import math
 import pytest
 
 import npivsim
-from npivsim.folders import open_folder
+from npivsim.runs.folder import open_folder
 from npivsim.study.loading import bundled_studies, load_study
 from tests.support import ROOT, cli, number, rows, run
 

@@ -9,10 +9,10 @@ import numpy as np
 from npivsim.analysis import coverage, measures
 from npivsim.analysis.coverage import Coverage
 from npivsim.analysis.measures import Measured, error_of_mean
-from npivsim.estimators.intervals import normal_critical_value
-from npivsim.sample import Array
-from npivsim.simulation.batch import Layout
+from npivsim.inference.registry import INTERVALS
+from npivsim.numerics.arrays import Array
 from npivsim.simulation.ledger import PROBE
+from npivsim.simulation.row import Layout
 from npivsim.simulation.store import Draws
 from npivsim.study.keys import Keys
 from npivsim.study.plan import Cell, Group, Target
@@ -66,14 +66,13 @@ class CellSummary:
                 else measures.coefficient_measures(estimates[:, 0].copy(), target.truth[0])
             )
             yield from (self.measure_row(target.name, *each) for each in found.items())
-        if "bootstrap" in self._cell.intervals:
-            yield from self._tests()
+        yield from self._tests()
 
     def coverage(self) -> Iterator[Record]:
         for target in self.group.targets:
             mean = self.estimates(target).mean(axis=0) if len(self._values) else target.truth
             for interval in self._cell.intervals:
-                if interval == "uniform" and not target.is_curve:
+                if not (target.is_curve or INTERVALS[interval].scores_scalars):
                     continue
                 of_truth = self._score(target, interval, np.array(target.truth))
                 of_mean = self._score(target, interval, np.array(mean)).overall
@@ -165,26 +164,33 @@ class CellSummary:
 
     def _tests(self) -> Iterator[Record]:
         count = len(self.group.readout.coefficients)
-        differences = self._values[:, self._layout.bootstrap][:, :count]
-        usable = np.isfinite(differences).all(axis=1)
-        for label, null in self.group.hypotheses.items():
-            distances = self._values[usable, :count] - null
-            rate = coverage.wald_rejection(distances, differences[usable], self._level)
-            row = self.measure_row(f"wald[{label}]", "rejection_rate", rate)
-            lost = len(differences) - len(distances)
-            yield {**row, "replications": len(distances), "failures": row["failures"] + lost}
+        for index, (label, null) in enumerate(self.group.hypotheses.items()):
+            for columns in self._layout.pooled.values():
+                differences = self._values[:, columns][:, :count]
+                usable = np.isfinite(differences).all(axis=1)
+                distances = self._values[usable, :count] - null
+                rate = coverage.wald_rejection(distances, differences[usable], self._level)
+                yield self._test_row(label, "rejection_rate", rate, len(distances))
+            for columns in self._layout.p_values.values():
+                p_values = self._values[:, columns][:, index]
+                p_values = p_values[np.isfinite(p_values)]
+                rate = coverage.rejection(p_values, self._level)
+                yield self._test_row(label, "full_rejection_rate", rate, len(p_values))
+
+    def _test_row(self, label: str, measure: str, rate: Measured, used: int) -> Record:
+        row = self.measure_row(f"wald[{label}]", measure, rate)
+        return {**row, "replications": used, "failures": sum(self._counts.values()) - used}
 
     def _score(self, target: Target, interval: str, centre: Array) -> Coverage:
         """Score one kind of interval, over the replications that have it."""
         layout, errors = self._layout, self.estimates(target) - centre
-        part = layout.bootstrap if interval == "bootstrap" else layout.standard_errors
-        spreads = self._values[:, part][:, target.columns]
-        if interval == "sandwich":
-            spreads = spreads * normal_critical_value(self._level)
-        elif interval == "uniform":
-            position = [each for each in self.group.targets if each.is_curve].index(target)
-            spreads = spreads * self._values[:, layout.critical_values][:, [position]]
-        usable = np.isfinite(spreads).all(axis=1)
-        if interval == "bootstrap":
-            return coverage.warp_speed(errors[usable], spreads[usable], self._level)
-        return coverage.with_half_widths(errors[usable], spreads[usable], interval == "uniform")
+        if interval in layout.pooled:
+            differences = self._values[:, layout.pooled[interval]][:, target.columns]
+            usable = np.isfinite(differences).all(axis=1)
+            return coverage.warp_speed(errors[usable], differences[usable], self._level)
+        below, above = (
+            self._values[:, side[interval]][:, target.columns]
+            for side in (layout.below, layout.above)
+        )
+        usable, jointly = np.isfinite(below + above).all(axis=1), INTERVALS[interval].simultaneous
+        return coverage.with_margins(errors[usable], below[usable], above[usable], jointly)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.analysis.measures import UNKNOWN, Measured, error_of_mean, window
-from npivsim.sample import Array
+from npivsim.inference.wald import wald_norms
+from npivsim.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ def error_of_share(influence: Array) -> Array:
     return error_of_mean(influence) * np.sqrt(1 - 1 / len(influence))
 
 
-def with_half_widths(errors: Array, half_widths: Array, jointly: bool = False) -> Coverage:
-    """Score the intervals estimate +- half-width. `jointly`, a band must cover at every point."""
-    covered = np.abs(errors) <= half_widths
+def with_margins(errors: Array, below: Array, above: Array, jointly: bool = False) -> Coverage:
+    """Score intervals that reach this far from their estimates. `jointly`, at every point."""
+    covered = (errors <= below) & (-errors <= above)
     shares = (covered.all(axis=1, keepdims=True) if jointly else covered).astype(float)
-    return Coverage(shares, shares, 2 * float(half_widths.mean()) if len(errors) else np.nan)
+    return Coverage(shares, shares, float(below.mean() + above.mean()) if len(errors) else np.nan)
 
 
 def warp_speed(errors: Array, differences: Array, level: float) -> Coverage:
@@ -44,7 +45,7 @@ def warp_speed(errors: Array, differences: Array, level: float) -> Coverage:
     they subtract [|estimate* - estimate| <= q] times the ratio of the two densities at q.
     """
     if len(errors) == 0:
-        return with_half_widths(errors, errors)
+        return with_margins(errors, errors, errors)
     errors, differences = np.abs(errors), np.abs(differences)
     below, above = window(level, len(errors))
     low, half_width, high = np.quantile(differences, [below, level, above], axis=0)
@@ -55,19 +56,20 @@ def warp_speed(errors: Array, differences: Array, level: float) -> Coverage:
 
 
 def wald_rejection(distances: Array, differences: Array, level: float) -> Measured:
-    """Return how often the bootstrap Wald test rejects, given estimate - null for each replication.
+    """Return how often the warp-speed Wald test rejects, given each estimate - null.
 
     The statistic is the norm of that difference in the bootstrap's inverse second moments.
     """
     if len(distances) == 0:
         return UNKNOWN
-    scale = np.sqrt(np.square(differences).mean(axis=0))
-    scale[scale == 0] = 1
-    distances, differences = distances / scale, differences / scale
-    precision = np.linalg.pinv(differences.T @ differences / len(differences))
-    statistics, resampled = (
-        np.sqrt(np.abs(((each @ precision) * each).sum(axis=1, keepdims=True)))
-        for each in (distances, differences)
-    )
-    accepted = warp_speed(statistics, resampled, level).overall
+    statistics, resampled = wald_norms(distances, differences)
+    accepted = warp_speed(statistics[:, None], resampled[:, None], level).overall
     return Measured(1 - accepted.value, accepted.mcse)
+
+
+def rejection(p_values: Array, level: float) -> Measured:
+    """Return the share of p-values at or below 1 - level."""
+    if len(p_values) == 0:
+        return UNKNOWN
+    rejected = (p_values <= round(1 - level, 12)).astype(float)
+    return Measured(float(rejected.mean()), float(error_of_share(rejected)))

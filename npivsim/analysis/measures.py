@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 COEFFICIENT_MEASURES = ("mean", "median", "bias", "sd", "robust_sd")
 ERROR_MEASURES = ("squared_bias", "variance", "mse", "rmse")

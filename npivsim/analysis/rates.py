@@ -9,7 +9,7 @@ from npivsim.analysis.cells import Record
 from npivsim.analysis.measures import Measured
 from npivsim.analysis.sheets import Row, number
 from npivsim.designs.expressions import Context
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 from npivsim.study.keys import matches
 from npivsim.study.presentation import Rate
 

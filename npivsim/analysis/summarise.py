@@ -8,12 +8,12 @@ import numpy as np
 
 from npivsim.analysis import measures
 from npivsim.analysis.cells import CellSummary, Record
-from npivsim.analysis.illustrations import series_from_draws
+from npivsim.analysis.layers import series_from_draws
 from npivsim.errors import RunError
-from npivsim.sample import Array
-from npivsim.simulation.batch import Layout
+from npivsim.numerics.arrays import Array
+from npivsim.simulation.backlog import KeyedScenario
 from npivsim.simulation.memory import SUMMARY_BYTES
-from npivsim.simulation.runner import KeyedScenario
+from npivsim.simulation.row import Layout, from_format_1
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
 from npivsim.study.plan import Cell, Group
@@ -68,9 +68,14 @@ def _add(summary: Summary, study: Study, cell: CellSummary) -> None:
 
 
 def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iterator[CellSummary]:
+    by_key = {key: (group, cell) for key, group, cell in scenario.cells()}
+
+    def upgrade(key: str, rows: Array) -> Array:
+        return from_format_1(rows, *by_key[key], study.level)
+
     for cells in _portions(scenario, study.replications):
         widths = {key: Layout.of(group, cell).width for key, group, cell in cells}
-        draws = store.load(scenario.key, widths, study.replications)
+        draws = store.load(scenario.key, widths, study.replications, upgrade)
         if store.damaged:
             raise RunError(f"{store.damaged[0]} was damaged just now. Run the same command again.")
         for key, group, cell in cells:

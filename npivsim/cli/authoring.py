@@ -9,15 +9,17 @@ from npivsim.cli.shell import log, pairs, plugin_option, seed_option
 from npivsim.errors import InputError
 
 
-@click.command("list", short_help="Show the bundled studies, and the methods with their options.")
+@click.command("list", short_help="Show the bundled studies, methods, rules and intervals.")
 @plugin_option
 def list_(plugins: tuple[str, ...]) -> None:
-    """Show the bundled studies, and the methods with their options."""
-    from npivsim.estimators.base import options_of
+    """Show the bundled studies, methods, rules and intervals."""
+    from npivsim.inference.registry import INTERVALS
+    from npivsim.model.method import options_of
     from npivsim.plugins import Plugin, load_plugins
     from npivsim.study.document import read_document
     from npivsim.study.keys import key_text
     from npivsim.study.loading import bundled_studies
+    from npivsim.tuning.registry import RULES
 
     extensions = load_plugins(tuple(Plugin.read(path) for path in plugins))
     click.echo("Studies")
@@ -33,6 +35,13 @@ def list_(plugins: tuple[str, ...]) -> None:
             start = f"      {key:<19} {default:<11}"
             lines = textwrap.wrap(text, 100 - len(start)) or [""]
             click.echo((start + f"\n{' ' * len(start)}".join(lines)).rstrip())
+    click.echo("\nTuning rules, for the option `rule`")
+    for name, rule in RULES.items():
+        only = f" ({', '.join(rule.methods)} only)" * bool(rule.methods)
+        click.echo(f"  {name:<15} {rule.summary}{only}")
+    click.echo("\nIntervals")
+    for name, kind in INTERVALS.items():
+        click.echo(f"  {name:<15} {kind.summary}")
     if extensions.distributions:
         click.echo(f"\nDistributions from plugins: {', '.join(extensions.distributions)}")
 
@@ -103,7 +112,7 @@ def sample(
     """Print every variable of one replication of STUDY: the very sample that `run` uses."""
     import numpy as np
 
-    from npivsim.replaying import draw_sample
+    from npivsim.runs.replay import draw_sample
     from npivsim.study.loading import load_study
 
     log.setLevel("ERROR")  # Warnings about tables and figures are beside the point here.

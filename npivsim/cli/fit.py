@@ -37,9 +37,10 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 )
 @click.option(
     "--interval",
-    type=click.Choice(["sandwich", "bootstrap", "uniform"]),
     default="sandwich",
     show_default=True,
+    metavar="KIND",
+    help="See `npivsim list`.",
 )
 @click.option("--level", default=0.95, show_default=True, help="The intervals' nominal level.")
 @click.option("--resamples", default=499, show_default=True, help="For the bootstrap.")

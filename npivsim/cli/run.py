@@ -59,14 +59,14 @@ def run(
     Draws are stored as they finish. The same command resumes an interrupted run, and after a change
     to the study it computes only what is new.
     """
-    from npivsim import running
     from npivsim.progress import showing_progress
-    from npivsim.studies import StudyResult
+    from npivsim.runs import session
+    from npivsim.runs.api import StudyResult
     from npivsim.study.loading import load_study
 
     if quiet:
         log.setLevel(logging.WARNING)
-    settings, complaints = running.Settings(**how), []
+    settings, complaints = session.Settings(**how), []
     loaded = [
         load_study(each, plugins, seed=seed, replications=replications)
         for each in dict.fromkeys(studies)
@@ -75,10 +75,10 @@ def run(
     for study in loaded:
         if names.count(study.name) > 1:
             raise InputError(f"two studies are named {study.name}. Give each a name of its own.")
-        running.preflight(study, settings)
+        session.preflight(study, settings)
     for index, study in enumerate(loaded):
         with showing_progress(not quiet):
-            outcome = running.run(study, settings)
+            outcome = session.run(study, settings)
         if outcome.results is None:
             log.info(f"{study.name}: the shard is stored. `npivsim table` summarises all shards.")
         else:
@@ -105,8 +105,8 @@ def rerun(
     The study and its seed are those stored with the results. Nothing is written. The exit code is 1
     if a fit fails.
     """
-    from npivsim.folders import result_folders
-    from npivsim.replaying import replay, study_of_folder
+    from npivsim.runs.folder import result_folders
+    from npivsim.runs.replay import replay, study_of_folder
     from npivsim.simulation.batch import FAILURE
     from npivsim.study.keys import describe
 

@@ -25,8 +25,8 @@ def table(
 ) -> None:
     """Print the main table of each study NAME, or of all in --out, with no simulation."""
     from npivsim.analysis.verdicts import unexplained
-    from npivsim.folders import open_folder, restore_derived_files, result_folders
-    from npivsim.studies import StudyResult
+    from npivsim.runs.api import StudyResult
+    from npivsim.runs.folder import open_folder, restore_derived_files, result_folders
     from npivsim.study.keys import describe
 
     problems, gap = [], ""
@@ -58,8 +58,8 @@ def table(
 @out_option
 def plot(names: tuple[str, ...], out: Path) -> None:
     """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
-    from npivsim.folders import open_folder, result_folders
     from npivsim.report.figures import write_figures
+    from npivsim.runs.folder import open_folder, result_folders
 
     for folder in result_folders(out, names):
         for path in write_figures(open_folder(folder)):
@@ -71,10 +71,10 @@ def plot(names: tuple[str, ...], out: Path) -> None:
 @out_option
 def report(names: tuple[str, ...], out: Path) -> None:
     """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
-    from npivsim.files import write_atomically
-    from npivsim.folders import open_folder, result_folders
+    from npivsim.disk import write_atomically
     from npivsim.progress import showing_progress
     from npivsim.report.page import page
+    from npivsim.runs.folder import open_folder, result_folders
 
     with showing_progress():
         text = page([open_folder(folder) for folder in result_folders(out, names)])

@@ -8,10 +8,10 @@ from typing import Literal
 
 import pandas as pd
 
+from npivsim.data.columns import Table, quote
 from npivsim.data.frames import as_cell, read_frame
 from npivsim.data.layout import HEADER_SEARCH, Row, filled, find_layout
 from npivsim.data.names import count_matches, find_columns, fold
-from npivsim.data.table import Table, quote
 from npivsim.errors import InputError, suggest
 
 

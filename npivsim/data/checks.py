@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from npivsim.data.table import count
+from npivsim.data.columns import count
 from npivsim.errors import InputError
-from npivsim.sample import Array, Roles
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
 
 #: The share of a column's spread that the others must leave unexplained. It is above
 #: the rounding of a sum stored in single precision, as Stata stores it.

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 
+from npivsim.data.columns import Table, count, quote
 from npivsim.data.layout import (
     HEADER_SEARCH,
     Layout,
@@ -16,7 +17,6 @@ from npivsim.data.layout import (
 )
 from npivsim.data.names import count_matches, find_columns
 from npivsim.data.spelling import is_number
-from npivsim.data.table import Table, count, quote
 from npivsim.errors import InputError
 
 #: In order of preference. A space stands for any run of spaces and tabs.

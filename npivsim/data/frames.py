@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from npivsim.data.columns import Cell, Column, Table
 from npivsim.data.names import find_columns
-from npivsim.data.table import Cell, Column, Table
 
 
 def read_frame(

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
+from npivsim.data.columns import Cell, Column, count, quote
 from npivsim.data.names import count_matches
 from npivsim.data.spelling import is_number, is_words
-from npivsim.data.table import Cell, Column, count, quote
 from npivsim.errors import InputError
 
 #: How many rows at the top are searched for the header.

@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from npivsim.data.table import quote
+from npivsim.data.columns import quote
 from npivsim.errors import InputError, suggest
-from npivsim.sample import Roles
+from npivsim.model.sample import Roles
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 

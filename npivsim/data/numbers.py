@@ -7,10 +7,10 @@ from typing import cast
 
 import numpy as np
 
+from npivsim.data.columns import Cell, Table, quote
 from npivsim.data.spelling import MISSING_MARKS, TRUTH_VALUES, is_number, parse_number
-from npivsim.data.table import Cell, Table, quote
 from npivsim.errors import InputError
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 _DECIMALS = (".", ",")
 _PADDING = " \t\r\n\0\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"

@@ -3,7 +3,7 @@
 import re
 from string import ascii_lowercase
 
-from npivsim.data.table import Cell
+from npivsim.data.columns import Cell
 
 #: In lower case. Stata has 27 missing values, from . to .z.
 MISSING_MARKS = frozenset(

@@ -21,7 +21,8 @@ from npivsim.designs.expressions import (
 )
 from npivsim.designs.vocabulary import DISTRIBUTIONS, FUNCTIONS, JOINT_DRAWS, DrawError
 from npivsim.errors import InputError
-from npivsim.sample import Array, Roles, Sample
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from npivsim.designs.expressions import GENERATOR, SIZE, Context, Expression, Scope
 from npivsim.designs.vocabulary import JOINT_DRAWS, DrawError
 from npivsim.errors import InputError
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import midpoints
-from npivsim.sample import Array
 
 #: Cells on each side of the table from which `unit_square` draws.
 SQUARE_CELLS = 512

@@ -1,1 +1,1 @@
-"""One module for each paper, the baselines, the tuning rule and the intervals."""
+"""The methods, one file for each paper's estimator or baseline, and their registry."""

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from npivsim.errors import EstimationError, InputError
-from npivsim.estimators.base import Candidates, Fit, Method, Operator, Query, Solved, role_refusal
-from npivsim.estimators.options import ANYTHING, option
+from npivsim.model.fit import Fit, Query
+from npivsim.model.method import Candidates, Method, Operator, Solved, role_refusal
+from npivsim.model.options import ANYTHING, option
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.smoothers import differentiate, spread
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class CustomMethod(Method):
 
     function: ClassVar[Callable[..., Any]]
     ladders: ClassVar[Candidates]
+    #: The options that are parameters of the function.
+    _passed: ClassVar[tuple[str, ...]]
     search_everywhere = True
 
     def refusal(self, roles: Roles) -> str | None:
@@ -51,7 +56,7 @@ class CustomMethod(Method):
     def prepare(self, sample: Sample) -> Operator:
         # Copies, so that a function that writes to its arguments cannot affect another estimator.
         arrays = (each.copy() for each in (sample.y, sample.x, sample.z, sample.w))
-        estimate = type(self).function(*arrays, **vars(self))
+        estimate = type(self).function(*arrays, **{key: vars(self)[key] for key in self._passed})
         if not isinstance(estimate, Estimate):
             raise EstimationError(
                 f"{self.name} returned {type(estimate).__name__}, not an npivsim.Estimate."
@@ -85,7 +90,10 @@ def method_from(
         else (key, Any, option(ANYTHING, "", default))
         for key, default in options.items()
     ]
+    if tuning and "rule" not in options:
+        declared.append(("rule", Any, rule_option(name)))
     namespace = {
+        "_passed": tuple(options),
         "name": name,
         "summary": (inspect.getdoc(function) or "From a plugin").splitlines()[0],
         "function": staticmethod(function),

@@ -7,21 +7,15 @@ A on w and B on z, and phi(t) = b(t)' f(A B) A y. The two-step system (5.2) keep
     B[l, m] = integral of B_m(z) K_h(z - z_l, z) dz.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.errors import EstimationError
-from npivsim.estimators import ladders
-from npivsim.estimators.base import (
-    Basis,
-    Candidates,
-    Method,
-    remembered,
-    role_refusal,
-)
-from npivsim.estimators.centring import NormalizingMethod, centred
-from npivsim.estimators.options import (
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod, centred
+from npivsim.model.fit import Basis
+from npivsim.model.method import Candidates, role_refusal
+from npivsim.model.options import (
     BANDWIDTH,
     ITERATIONS,
     POSITIVE,
@@ -32,15 +26,17 @@ from npivsim.estimators.options import (
     per_column,
     whole,
 )
-from npivsim.estimators.spectral import SpectralOperator
+from npivsim.model.sample import Roles, Sample, remembered
+from npivsim.model.spectral import SpectralOperator
+from npivsim.model.unit_interval import require_unit_interval
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.integrated import IntegratedSmoother
 from npivsim.numerics.maps import Factors, FunctionMap, LinearMap, WeightedKernel
 from npivsim.numerics.smoothers import Smoother
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
+from npivsim.tuning.residual import RULE_PENALTIES
 
-#: Where the paper's rule looks for alpha: ten points to a decade.
-RULE_PENALTIES = np.logspace(-6, 0, 61)
 _MOST_ITERATIONS = 2**20
 
 
@@ -73,9 +69,7 @@ class Darolles(NormalizingMethod):
         choice("gaussian", "generalised"), "generalised corrects at the support's edges", "gaussian"
     )
     start: str = option(choice("zero", "y"), "the coefficients to regularise towards", "zero")
-    rule: str = option(
-        choice("pilot", "residual"), "how a missing alpha is chosen", "pilot", cheap=True
-    )
+    rule: str = rule_option(name)
 
     @property
     def _scheme(self) -> str:
@@ -98,8 +92,7 @@ class Darolles(NormalizingMethod):
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
         needed = {"bandwidth_z", "bandwidth_w"}
-        if self.rule == "pilot":
-            needed.add("iterations" if self._scheme == "landweber" else "alpha")
+        needed.add("iterations" if self._scheme == "landweber" else "alpha")
         return tuple(name for name in super().left_out(roles) if name in needed)
 
     def unused(self) -> tuple[str, ...]:
@@ -115,15 +108,6 @@ class Darolles(NormalizingMethod):
             "alpha": ladders.PENALTIES[3:],
             "iterations": [count for count in ladders.ITERATION_COUNTS if count < _MOST_ITERATIONS],
         }
-
-    @property
-    def own_rule_fills(self) -> tuple[str, ...]:
-        return ("alpha",) if self.rule == "residual" and self.alpha is None else ()
-
-    def own_rule(self, sample: Sample) -> Method:
-        if not self.own_rule_fills:
-            return self
-        return replace(self, alpha=choose_by_residuals(self.residual_criterion(sample)))
 
     def filter(self, spectrum: Spectrum) -> Filter:
         if self._scheme == "landweber":
@@ -197,24 +181,3 @@ class Darolles(NormalizingMethod):
                 require_unit_interval(data)
                 support = np.outer([0.0, 1.0], np.ones(data.shape[1]))
         return Smoother(data, per_column(bandwidth, data), self.degree, support)
-
-
-def require_unit_interval(data: Array) -> None:
-    """Refuse data that a formula on [0, 1] cannot take as they are."""
-    if data.min() < 0 or data.max() > 1:
-        raise EstimationError(
-            "with normalize: false, z and w must lie in [0, 1]. Rescale them, or use normalize."
-        )
-
-
-def choose_by_residuals(criterion: Array) -> float:
-    """Return the alpha of the criterion's lowest interior local minimum.
-
-    The criterion tends to zero at both ends, so its global minimum is of no use. Where it has no
-    interior minimum, this takes the alpha at which its logarithm bends upwards most.
-    """
-    level = np.log(np.maximum(criterion, 1e-300))
-    before, here, after = level[:-2], level[1:-1], level[2:]
-    minima = (here < before) & (here <= after)
-    score = np.where(minima, here, np.inf) if minima.any() else 2 * here - before - after
-    return float(RULE_PENALTIES[1:-1][score.argmin()])

@@ -14,41 +14,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import (
-    Basis,
-    Candidates,
-    LinearFit,
-    Operator,
-    Solved,
-    no_basis,
-    remembered,
-    role_refusal,
-    solve_for_beta,
-)
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.options import (
-    BANDWIDTH,
-    POSITIVE,
-    Bandwidth,
-    choice,
-    option,
-    per_column,
-)
-from npivsim.estimators.spectral import SpectralOperator
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import LinearFit, no_basis, solve_for_beta
+from npivsim.model.method import Candidates, Operator, Solved, role_refusal
+from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column
+from npivsim.model.partly_linear import partly_linear_operator
+from npivsim.model.sample import Roles, Sample, remembered
+from npivsim.model.spectral import SpectralOperator
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.gram import NormalGram
-from npivsim.numerics.maps import Factors, WeightedKernel, centre
+from npivsim.numerics.maps import WeightedKernel, centre
 from npivsim.numerics.smoothers import spread
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 NEAR_POLE = (
     "the operator has an eigenvalue below -alpha/2, near or past the pole of Tikhonov's filter, "
     "so the estimate may be wild; a larger alpha or integration=exact avoids it"
-)
-LOPSIDED = (
-    "one row has over 1e10 times the weight of another under 1/pi or 1/tau, so rounding may spoil "
-    "the estimate; look for outliers, or use normalize or smaller bandwidths"
 )
 
 
@@ -69,6 +52,7 @@ class FlorensJohannes(NormalizingMethod):
     weighting: str = option(
         choice("normal", "efficient"), "tau is normal, or an estimate of Var(u|w) f(w)", "normal"
     )
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles)
@@ -93,33 +77,6 @@ class FlorensJohannes(NormalizingMethod):
         key = (self.name, self.bandwidth_w, exact, self.tau_scale, self.normalize)
         build = partly_linear_operator(sample, self.bandwidth_z, exact, self.normalize)
         return TikhonovOperator(sample, build, remembered(sample, key, instrument_gram))
-
-
-def partly_linear_operator(
-    sample: Sample, bandwidth: Bandwidth, exact: bool, widen: bool
-) -> Callable[[WeightedKernel], SpectralOperator]:
-    """Build Gz in L2(pi), and return the function that joins it to a Gw."""
-    if not sample.roles.z:
-        empty = np.empty((sample.n, 0))
-        return lambda on_w: SpectralOperator(
-            sample, Factors(empty, empty), on_w, no_basis(sample.n), flags=_lopsided(on_w)
-        )
-
-    def regressor_gram() -> tuple[NormalGram, WeightedKernel, Factors, Basis]:
-        gram = NormalGram.fit(sample.z, per_column(bandwidth, sample.z), 1.0, widen)
-        matrix = gram.exact("z") if exact else gram.at_points()
-        return gram, matrix, matrix.factors(), Basis(gram.rows, gram.bandwidth)
-
-    gram, on_z, factors, basis = remembered(sample, ("pi", bandwidth, exact, widen), regressor_gram)
-    at_sample = (lambda columns: gram.at_points().apply(columns)) if exact else None
-    return lambda on_w: SpectralOperator(
-        sample, factors, on_w, basis, phi_at_sample=at_sample, flags=_lopsided(on_z, on_w)
-    )
-
-
-def _lopsided(*grams: WeightedKernel) -> tuple[str, ...]:
-    diagonals = (gram.left * gram.right for gram in grams)
-    return (LOPSIDED,) if any(each.max() > 1e10 * each.min() for each in diagonals) else ()
 
 
 class TikhonovOperator(Operator):
@@ -176,6 +133,7 @@ class FlorensJohannesSeparate(NormalizingMethod):
 
     bandwidth_w: Bandwidth = option(BANDWIDTH, "SD of the kernel on w", tuned=True, columns="w")
     tau_scale: float = option(POSITIVE, "covariance of tau over the covariance of w", 1.2)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles) if roles.x else "it estimates beta alone, so it needs an x"

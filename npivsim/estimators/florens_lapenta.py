@@ -9,15 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import Candidates, Operator, remembered, role_refusal
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.florens_johannes import partly_linear_operator
-from npivsim.estimators.options import BANDWIDTH, ITERATIONS, STEP, Bandwidth, option
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.options import BANDWIDTH, ITERATIONS, STEP, Bandwidth, option
+from npivsim.model.partly_linear import partly_linear_operator
+from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.maps import WeightedKernel, centre
-from npivsim.sample import Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class FlorensLapenta(NormalizingMethod):
     iterations: int = option(ITERATIONS, "m: the sum has m + 1 terms", tuned=True, cheap=True)
     step: float = option(STEP, "the step a, times the largest eigenvalue", 0.5, cheap=True)
     bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles)

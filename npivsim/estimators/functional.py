@@ -10,10 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from npivsim.estimators.base import Basis, Candidates, LinearFit, Method, Operator
-from npivsim.estimators.options import BOOLEAN, POSITIVE, option
+from npivsim.model.fit import Basis, LinearFit
+from npivsim.model.method import Candidates, Method, Operator
+from npivsim.model.options import BOOLEAN, POSITIVE, option
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.maps import centre
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class FunctionalRegression(Method):
 
     alpha: float = option(POSITIVE, "Tikhonov parameter", tuned=True, cheap=True)
     normalize: bool = option(BOOLEAN, "centre y and the path, which allows an intercept", True)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         if roles.z or len(roles.x) < 2:

@@ -19,28 +19,26 @@ from functools import reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimators import ladders
-from npivsim.estimators.base import (
-    Basis,
-    Candidates,
-    Fit,
-    LinearFit,
-    Operator,
-    Query,
-    remembered,
-    role_refusal,
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis, Fit, LinearFit, Query
+from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.options import BOOLEAN, POSITIVE, option, whole
+from npivsim.model.sample import Roles, Sample, remembered
+from npivsim.model.spectral import SpectralOperator
+from npivsim.model.unit_interval import (
+    instrument_refusal,
+    matched_instruments,
+    require_unit_interval,
 )
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.darolles import require_unit_interval
-from npivsim.estimators.options import BOOLEAN, POSITIVE, option, whole
-from npivsim.estimators.spectral import SpectralOperator
-from npivsim.numerics.bases import SmoothCdf, midpoints, orthonormal_basis
+from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.bases import SmoothCdf, midpoints
 from npivsim.numerics.epanechnikov import Epanechnikov, ProductKernel
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import row_products
-from npivsim.numerics.maps import Factors, FunctionMap, centre
+from npivsim.numerics.maps import Factors, FunctionMap
 from npivsim.numerics.smoothers import differentiate, spread
-from npivsim.sample import Array, Indices, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 #: Residuals need an operator for each value of the controls. Past this many, values are rounded.
 _MOST_CONTROL_VALUES = 200
@@ -61,6 +59,7 @@ class HallHorowitzKernel(NormalizingMethod):
     nodes: int | None = option(
         whole(2, 2000), "midpoint nodes on each axis: 100, or 24 for two endogenous z"
     )
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         if reason := role_refusal(roles, x=False, z=(1, 4)):
@@ -123,28 +122,6 @@ class HallHorowitzKernel(NormalizingMethod):
         factor = reduce(row_products, axes)
         factor *= factor.shape[1] ** -0.5
         return factor
-
-
-def instrument_refusal(roles: Roles, normalize: bool) -> str | None:
-    """The paper has as many excluded instruments as endogenous regressors."""
-    instruments, needed = len(roles.excluded), len(roles.endogenous)
-    if instruments < needed:
-        return f"it needs {needed} instruments that are not in z, not {instruments}"
-    if instruments > needed and not normalize:
-        return (
-            f"the paper's formula takes {needed} excluded instrument{'s' * (needed > 1)}, not "
-            f"{instruments} (normalize: true combines them by a linear first stage)"
-        )
-    return None
-
-
-def matched_instruments(sample: Sample) -> Array:
-    """Return one instrument for each endogenous z: as given, or else its linear prediction."""
-    roles = sample.roles
-    if len(roles.excluded) <= len(roles.endogenous):
-        return sample.w[:, [roles.w.index(name) for name in roles.excluded or roles.w]]
-    basis = orthonormal_basis(centre(sample.w))
-    return basis @ (basis.T @ sample.z[:, [roles.z.index(name) for name in roles.endogenous]])
 
 
 class _Unit:

@@ -10,13 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import Basis, Candidates, LinearFit, Operator, role_refusal
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.hall_horowitz import instrument_refusal, matched_instruments
-from npivsim.estimators.options import POSITIVE, option, whole
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis, LinearFit
+from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.options import POSITIVE, option, whole
+from npivsim.model.sample import Roles, Sample
+from npivsim.model.unit_interval import instrument_refusal, matched_instruments
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import SmoothCdf, cosine_basis, empirical_cdf
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class HallHorowitzSeries(NormalizingMethod):
     ridge: float = option(POSITIVE, "the ridge parameter a_n", tuned=True, cheap=True)
     terms: int = option(whole(1, 1000), "m: basis functions, the constant included", tuned=True)
     band: int | None = option(whole(1, 1000), "N: set q_jk to zero where |j - k| >= N")
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         if reason := role_refusal(roles, x=False, z=(1, 1)):

@@ -4,20 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import (
-    Basis,
-    Candidates,
-    LinearFit,
-    Operator,
-    Solved,
-    role_refusal,
-    solve_for_beta,
-)
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.options import BANDWIDTH, Bandwidth, option, per_column, whole
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis, LinearFit, solve_for_beta
+from npivsim.model.method import Candidates, Operator, Solved, role_refusal
+from npivsim.model.options import BANDWIDTH, Bandwidth, option, per_column, whole
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.smoothers import Smoother
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -30,6 +25,7 @@ class KernelRegression(NormalizingMethod):
 
     bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
     degree: int = option(whole(0, 1), "local constant or local linear", 0)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, z=(1, 4), w=False)

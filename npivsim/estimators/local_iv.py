@@ -11,16 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import Basis, Candidates, Operator, role_refusal
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column
-from npivsim.estimators.spectral import SpectralOperator
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis
+from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column
+from npivsim.model.sample import Roles, Sample
+from npivsim.model.spectral import SpectralOperator
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import row_blocks
 from npivsim.numerics.maps import WeightedKernel
 from npivsim.numerics.smoothers import Smoother, spread
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class LocalIv(NormalizingMethod):
     alpha: float = option(POSITIVE, "Tikhonov parameter", tuned=True, cheap=True)
     bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
     bandwidth_w: Bandwidth = option(BANDWIDTH, "SD of the kernel on w", tuned=True, columns="w")
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         if roles.z and not roles.endogenous:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from npivsim.errors import InputError, suggest
-from npivsim.estimators.base import Method, options_of
 from npivsim.estimators.darolles import Darolles
 from npivsim.estimators.florens_johannes import FlorensJohannes, FlorensJohannesSeparate
 from npivsim.estimators.florens_lapenta import FlorensLapenta
@@ -14,10 +13,11 @@ from npivsim.estimators.hall_horowitz_series import HallHorowitzSeries
 from npivsim.estimators.kernel_regression import KernelRegression
 from npivsim.estimators.linear import Ols, Tsls
 from npivsim.estimators.local_iv import LocalIv
-from npivsim.estimators.options import Option
 from npivsim.estimators.second_kind import Additive, ControlFunction, RepeatedMeasurements
 from npivsim.estimators.sieve import Sieve
-from npivsim.sample import Roles
+from npivsim.model.method import Method, options_of
+from npivsim.model.options import Option
+from npivsim.model.sample import Roles
 
 _BUILT_IN: tuple[type[Method], ...] = (
     HallHorowitzKernel,

@@ -11,29 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from npivsim.estimators import ladders
-from npivsim.estimators.base import (
-    Basis,
-    Candidates,
-    LinearFit,
-    Method,
-    Operator,
-    Solved,
-    role_refusal,
-)
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.options import (
-    BANDWIDTH,
-    POSITIVE,
-    Bandwidth,
-    option,
-    per_column,
-    whole,
-)
-from npivsim.estimators.spectral import SpectralOperator
+from npivsim.model import ladders
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis, LinearFit
+from npivsim.model.method import Candidates, Method, Operator, Solved, role_refusal
+from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column, whole
+from npivsim.model.sample import Roles, Sample
+from npivsim.model.spectral import SpectralOperator
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.maps import FunctionMap, LinearMap, centre
 from npivsim.numerics.smoothers import Smoother
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 NEARLY_SINGULAR = (
     "the additive system is nearly singular, as when a row has no neighbour in either variable, so "
@@ -78,6 +66,7 @@ class ControlFunction(NormalizingMethod):
     bandwidth_v: Bandwidth = option(BANDWIDTH, "the same on the residual", tuned=True, columns="z")
     bandwidth_w: Bandwidth = option(BANDWIDTH, "the same on w", tuned=True, columns="w")
     degree: int = option(whole(0, 1), "local constant or local linear", 1)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         if roles.z and not roles.endogenous:
@@ -113,6 +102,7 @@ class Additive(NormalizingMethod):
 
     bandwidth_z: Bandwidth = option(BANDWIDTH, "SD of the kernel on z", tuned=True, columns="z")
     degree: int = option(whole(0, 1), "local constant or local linear", 1)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, x=False, z=(2, 2), w=False)
@@ -162,6 +152,7 @@ class RepeatedMeasurements(Method):
 
     bandwidth_z: float = option(POSITIVE, "SD of the kernel, for both z columns", tuned=True)
     degree: int = option(whole(0, 1), "local constant or local linear", 1)
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, x=False, z=(2, 2), w=False)

@@ -8,14 +8,17 @@ from itertools import combinations
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimators.base import Basis, Candidates, LinearFit, Operator, role_refusal
-from npivsim.estimators.centring import NormalizingMethod
-from npivsim.estimators.linear import two_stage_fit
-from npivsim.estimators.options import choice, option, whole
+from npivsim.model.centring import NormalizingMethod
+from npivsim.model.fit import Basis, LinearFit
+from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.options import choice, option, whole
+from npivsim.model.sample import Roles, Sample
+from npivsim.model.two_stage import two_stage_fit
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import SplineBasis, orthonormal_basis
 from npivsim.numerics.gaussian import row_products
 from npivsim.numerics.maps import centre
-from npivsim.sample import Array, Roles, Sample
+from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Sieve(NormalizingMethod):
         choice("tensor", "additive"),
         "how instruments combine; left out, tensor for up to two, else additive with products",
     )
+    rule: str = rule_option(name)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles, z=(1, 3))

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from npivsim.data import Loaded, read_sample, sample_from_frame
 from npivsim.errors import EstimationError, InputError
-from npivsim.estimators.base import Method
 from npivsim.estimators.registry import configure, find_method
-from npivsim.fitting.inference import Inference
+from npivsim.fitting.bands import IntervalSettings
 from npivsim.fitting.result import FitResult
+from npivsim.inference.registry import require_interval
+from npivsim.model.method import Method
+from npivsim.model.sample import Roles
 from npivsim.numerics.threads import one_thread
 from npivsim.plugins import Plugin, load_plugins, user_traceback
 from npivsim.progress import showing_progress
-from npivsim.sample import Roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,7 @@ def fit(
     `bootstrap` or `uniform`. `reading` may give a file's `separator`, `decimal`, `encoding`,
     `sheet` and `missing`.
     """
-    inference = Inference(interval, level, resamples, seed)
+    inference = IntervalSettings(interval, level, resamples, seed)
     if data is None:
         data, roles = _frame_of_arrays({"y": y, "x": x, "z": z, "w": w})
     else:
@@ -68,6 +69,7 @@ def fit(
         loaded = sample_from_frame(data, roles, check_collinear=collinear)
     _tell_how_it_was_read(loaded)
     configured = configure(chosen, options or {}, loaded.sample.roles)
+    require_interval(interval, configured, loaded.sample.roles)
     with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
         try:
             return FitResult(loaded, configured, at, inference)

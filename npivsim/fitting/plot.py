@@ -6,31 +6,36 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from npivsim.disk import write_atomically
 from npivsim.errors import EstimationError
-from npivsim.estimators.base import Fit, Method, Query, predict
+from npivsim.estimation import estimate
 from npivsim.estimators.kernel_regression import KernelRegression
-from npivsim.estimators.tuning import tune
-from npivsim.files import write_atomically
-from npivsim.fitting.inference import Inference
+from npivsim.fitting.bands import IntervalSettings, bands
+from npivsim.inference.request import Request
+from npivsim.model.fit import Fit, Query, predict
+from npivsim.model.method import Method
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
 from npivsim.report.canvas import COLOURS, GREY, Canvas, image_format, literal
-from npivsim.sample import Array, Sample
 
 _POINTS, _MOST_ROWS = 61, 5000
 
 log = logging.getLogger("npivsim")
 
 
-def plot_fit(path: Path, method: Method, sample: Sample, fit: Fit, inference: Inference) -> None:
+def plot_fit(
+    path: Path, method: Method, sample: Sample, fit: Fit, inference: IntervalSettings
+) -> None:
     """Draw one panel for each z column, with the other columns at their medians."""
     suffix, on_path = image_format(path), method.regresses_on_path
     names = ("t",) if on_path else sample.roles.z
     z = np.linspace(0, 1, _POINTS)[:, None] if on_path else sample.z
     queries = [Query(_line(z, column)) for column in range(len(names))]
-    _, *bands = inference.bands(method, sample, fit, queries)
+    _, *curves = bands(inference.estimate(sample, method, queries), inference.kind)
     naive = None if on_path else _ignoring_instruments(sample)
     outcome = sample.roles.y + " - x'beta" * bool(sample.roles.x)
     canvas = Canvas(f"{method.name}, {sample.n:,} rows", len(names))
-    for column, (axes, query, band) in enumerate(zip(canvas.axes, queries, bands, strict=True)):
+    for column, (axes, query, band) in enumerate(zip(canvas.axes, queries, curves, strict=True)):
         along, numbers = query.points[:, column], band.columns()
         if not on_path:
             _scatter(axes, z[:, column], sample.y - sample.x @ fit.beta)
@@ -69,8 +74,7 @@ def _scatter(axes: Axes, z: Array, outcome: Array) -> None:
 
 def _ignoring_instruments(sample: Sample) -> Fit | None:
     try:
-        method = tune(KernelRegression(degree=1), sample)
-        return method.prepare(sample).solve(method)
+        return estimate(sample, KernelRegression(degree=1), Request()).fitted.fit
     except EstimationError as error:
         log.warning(f"The plot lacks the regression that ignores endogeneity: {error}")
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from npivsim.errors import InputError
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 #: A variable with at most this many values is shown at each of them.
 _FEW_VALUES = 12

@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike
 from npivsim.analysis.sheets import field_text, to_csv
 from npivsim.data import Loaded
 from npivsim.errors import InputError, suggest
-from npivsim.estimators.base import Method, Query, predict
-from npivsim.estimators.instruments import singular_values
-from npivsim.estimators.tuning import chosen_options, tune
 from npivsim.fitting import text
-from npivsim.fitting.inference import Band, Inference
+from npivsim.fitting.bands import Band, IntervalSettings, bands
 from npivsim.fitting.points import checked_points, default_points
+from npivsim.inference.strength import singular_values
+from npivsim.model.fit import Query, predict
+from npivsim.model.method import Method
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import midpoints
 from npivsim.numerics.threads import one_thread
-from npivsim.sample import Array
+from npivsim.tuning.registry import chosen_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ class FitResult:
     """One estimate with its intervals. Printing it shows what `npivsim fit` prints."""
 
     def __init__(
-        self, loaded: Loaded, method: Method, at: ArrayLike | None, inference: Inference
+        self, loaded: Loaded, method: Method, at: ArrayLike | None, inference: IntervalSettings
     ) -> None:
         self._sample = sample = loaded.sample
         self._inference, self._rows_read = inference, loaded.rows_read
@@ -43,11 +44,11 @@ class FitResult:
         if method.regresses_on_path:
             self._arguments, self._z, self._terms = ("t",), midpoints(len(self._terms))[:, None], ()
         self._points = self._table_points(at)
-        self._method = tune(method, sample)
-        self._fit = self._method.prepare(sample).solve(self._method)
         columns = [None, *range(len(self._arguments))] if self._arguments else []
         queries = [Query(self._points, column) for column in columns]
-        self._beta, *self._curves = inference.bands(self._method, sample, self._fit, queries)
+        found = inference.estimate(sample, method, queries)
+        self._method, self._fit = found.fitted.method, found.fitted.fit
+        self._beta, *self._curves = bands(found, inference.kind)
 
         #: The method's name.
         self.method: str = method.name

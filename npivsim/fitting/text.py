@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from npivsim.estimators.base import Method
-from npivsim.fitting.inference import Band
+from npivsim.fitting.bands import Band
+from npivsim.model.method import Method
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
 from npivsim.report.formats import plain
-from npivsim.sample import Array, Roles
 
 
 def facts(lines: Mapping[str, str]) -> str:

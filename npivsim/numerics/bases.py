@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.gaussian import row_blocks
 from npivsim.numerics.smoothers import spread
-from npivsim.sample import Array
 
 
 def midpoints(count: int) -> Array:
@@ -86,3 +86,11 @@ def orthonormal_basis(columns: Array, tolerance: float = 1e-11) -> Array:
     values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
     kept = values > tolerance * values[-1]
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None])
+
+
+def net_of(known: Array, basis: Array) -> Array:
+    """Return orthonormal columns for the part of one orthonormal basis that another lacks."""
+    rest = basis - known @ (known.T @ basis)
+    values, vectors = np.linalg.eigh(rest.T @ rest)
+    kept = values > 1e-6
+    return rest @ (vectors[:, kept] / np.sqrt(values[kept]))

@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 
 class Filter(Protocol):

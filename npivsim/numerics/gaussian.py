@@ -11,8 +11,8 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
+from npivsim.numerics.arrays import Array
 from npivsim.progress import track
-from npivsim.sample import Array
 
 #: No entry of K - F F' exceeds this, where F is the factor.
 TOLERANCE = 1e-13

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.errors import EstimationError
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.gaussian import GaussianMatrix, log_kernel
 from npivsim.numerics.maps import WeightedKernel
-from npivsim.sample import Array
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from npivsim.errors import EstimationError
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.numerics.gaussian import BLOCK_SIZE, FACTOR_SIZE, row_blocks
 from npivsim.numerics.maps import Factors
 from npivsim.numerics.smoothers import Smoother, positive_density
-from npivsim.sample import Array
 
 # Lengths are in bandwidths. A kernel has 2e-9 of its mass beyond the reach.
 _REACH, _PANEL, _NODES_PER_PANEL = 6.0, 3.0, 12

@@ -7,9 +7,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.gaussian import GaussianMatrix, exponentiate, log_kernel, row_products
 from npivsim.numerics.maps import WeightedKernel
-from npivsim.sample import Array
 
 # A point with no neighbour has no local slope. Local variances, in squared bandwidths, are held
 # above this, which makes the fit local constant in such a direction.

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, number
 from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
 from npivsim.report.series import caption, column, grouped

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, number
-from npivsim.files import write_atomically
+from npivsim.disk import write_atomically
 from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
 from npivsim.report.diagnostics import diagnostics
 from npivsim.report.series import column, grouped

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.verdicts import unexplained
 from npivsim.progress import track
 from npivsim.report.figures import figures

@@ -5,10 +5,11 @@ from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, number
 from npivsim.designs.expressions import Context
 from npivsim.errors import InputError
+from npivsim.inference.registry import INTERVALS
 from npivsim.study.keys import FIXED_KEYS, matches, varying
 from npivsim.study.presentation import Table
 
@@ -89,7 +90,8 @@ def _plain_layout(results: Results) -> Table:
         measures = measures[2:]
     else:
         measures = [name for name in measures if name not in ("squared_bias", "variance")]
-    coverages = [f"{name}_coverage" for name in ("sandwich", "bootstrap", "uniform")]
+    measures.append("full_rejection_rate")
+    coverages = [f"{name}_coverage" for name in INTERVALS]
     published = list(results.study.published.measures) if results.study.published else []
     return Table(
         rows=["n", "estimator", "target"],

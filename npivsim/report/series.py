@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from npivsim.analysis.sheets import Row, number
-from npivsim.sample import Array
+from npivsim.numerics.arrays import Array
 
 
 def grouped(rows: Iterable[Row], names: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:

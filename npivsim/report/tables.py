@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import geometric_mean
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, field_text, number, to_csv
 from npivsim.analysis.verdicts import Z_LIMIT
 from npivsim.report.pivot import Address, Entry, Pivot

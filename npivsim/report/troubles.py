@@ -3,7 +3,7 @@
 import shlex
 from collections import defaultdict
 
-from npivsim.analysis.results import Results
+from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row
 from npivsim.report.pivot import MAIN, Pivot
 from npivsim.study.keys import describe, varying

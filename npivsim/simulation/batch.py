@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from npivsim.designs.design import Recipe
+from npivsim.numerics.arrays import Array
 from npivsim.plugins import Plugin
-from npivsim.sample import Array
 from npivsim.study.plan import Cell, Group
+from npivsim.version import FORMAT_VERSION
 
 #: The kind of event after which a replication has no estimate. Every other kind keeps it.
 FAILURE = "failure"
@@ -19,35 +20,6 @@ class Event(NamedTuple):
     kind: str
     reason: str
     traceback: str = ""
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns of a cell's draws. Those of an interval that it lacks are empty."""
-
-    estimates: slice
-    standard_errors: slice
-    #: The uniform band's critical value for each curve.
-    critical_values: slice
-    #: The estimate on one resample, less the estimate.
-    bootstrap: slice
-    tuning: slice
-
-    @classmethod
-    def of(cls, group: Group, cell: Cell) -> "Layout":
-        width, intervals = group.readout.width, set(cell.intervals)
-        widths = (
-            width,
-            width * bool(intervals & {"sandwich", "uniform"}),
-            sum(target.is_curve for target in group.targets) * ("uniform" in intervals),
-            width * ("bootstrap" in intervals),
-            sum(count for _, count in cell.tuned),
-        )
-        return cls(*(slice(sum(widths[:k]), sum(widths[: k + 1])) for k in range(len(widths))))
-
-    @property
-    def width(self) -> int:
-        return self.tuning.stop
 
 
 @dataclass(frozen=True)
@@ -77,3 +49,4 @@ class Batch:
     values: dict[str, Array]
     events: dict[str, list[Event]] = field(default_factory=dict)
     seconds: float = 0.0
+    format_version: int = FORMAT_VERSION

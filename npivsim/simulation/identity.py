@@ -10,17 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from npivsim.inference.registry import INTERVALS
 from npivsim.study.plan import Cell, Group, Scenario
 
 #: The code between a seed and a stored number.
 _SOURCES = (
-    "sample.py",
     "numerics/*.py",
+    "model/*.py",
+    "posterior/*.py",
+    "tuning/*.py",
     "estimators/*.py",
+    "inference/*.py",
+    "estimation.py",
     "designs/*.py",
     "simulation/seeds.py",
     "simulation/replicate.py",
-    "simulation/batch.py",
+    "simulation/row.py",
 )
 
 
@@ -48,10 +53,14 @@ def cell_keys(group: Group, level: float, plugins: Mapping[str, str]) -> list[st
     """Identify what each cell makes of a sample. Labels and the truth play no part."""
     code = code_fingerprint(), plugins.get(group.method)
     shared = _hash([code, group.method, vars(group.roles), vars(group.readout)])
+    nulls = list(group.hypotheses.values())
 
     def key(cell: Cell) -> str:
-        band_level = level if "uniform" in cell.intervals else None
-        return _hash([shared, cell.options, cell.tuned, sorted(cell.intervals), band_level])
+        kinds = [INTERVALS[name] for name in cell.intervals]
+        bounded = [kind for kind in kinds if not kind.pooled_form_of]
+        resampling = any(kind.resamples for kind in bounded)
+        settings = [level] * bool(bounded) + [cell.resamples, nulls] * resampling
+        return _hash([shared, cell.options, cell.tuned, sorted(cell.intervals), settings])
 
     return [key(cell) for cell in group.cells]
 

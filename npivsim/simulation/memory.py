@@ -9,7 +9,7 @@ from pathlib import Path
 
 from npivsim.errors import InputError
 from npivsim.plugins import Plugin, load_plugins
-from npivsim.simulation.batch import Layout
+from npivsim.simulation.row import Layout
 from npivsim.study.plan import Scenario
 
 #: Draws are summarised a few cells at a time, up to about this many bytes of them.

@@ -9,15 +9,15 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from npivsim.files import write_atomically
-from npivsim.sample import Array
+from npivsim.disk import write_atomically
+from npivsim.numerics.arrays import Array
 from npivsim.simulation.batch import Batch, Event
 from npivsim.version import FORMAT_VERSION
 
@@ -75,13 +75,24 @@ class Store:
             else:
                 yield batch
 
-    def load(self, scenario: str, widths: Mapping[str, int], count: int) -> dict[str, Draws]:
-        """Return the first `count` replications of some cells. Missing ones are NaN."""
+    def load(
+        self,
+        scenario: str,
+        widths: Mapping[str, int],
+        count: int,
+        upgrade: Callable[[str, Array], Array],
+    ) -> dict[str, Draws]:
+        """Return the first `count` replications of some cells. Missing ones are NaN.
+
+        `upgrade` takes a cell's key and its rows in format 1, and returns them in today's.
+        """
         values = {key: np.full((count, width), np.nan) for key, width in widths.items()}
         events: dict[str, dict[tuple[int, str, str], Event]] = {key: {} for key in widths}
         for batch in self.batches(scenario, count):
             for key in widths.keys() & batch.values.keys():
-                values[key][batch.start : batch.stop] = batch.values[key][: count - batch.start]
+                rows = batch.values[key][: count - batch.start]
+                old = batch.format_version == 1
+                values[key][batch.start : batch.stop] = upgrade(key, rows) if old else rows
                 for event in batch.events.get(key, ()):
                     if event.replication < count and (
                         event.traceback or event[:3] not in events[key]
@@ -99,4 +110,5 @@ def _read(content: bytes, scenario: str) -> Batch:
         raise ValueError("the header does not describe this batch")
     parts = np.split(values, np.cumsum(list(widths.values()))[:-1], axis=1)
     events = {key: [Event(*each) for each in found] for key, found in header["events"].items()}
-    return Batch(scenario, start, stop, dict(zip(widths, parts, strict=True)), events)
+    cells = dict(zip(widths, parts, strict=True))
+    return Batch(scenario, start, stop, cells, events, format_version=header["format_version"])

@@ -11,10 +11,11 @@ from npivsim.designs.design import Design, Recipe, RecipeError
 from npivsim.designs.expressions import Context
 from npivsim.designs.vocabulary import DrawError
 from npivsim.errors import InputError, suggest
-from npivsim.estimators.base import Method, options_of
 from npivsim.estimators.registry import configure, find_method, find_option, parse_option
+from npivsim.inference.registry import require_interval
+from npivsim.model.method import Method, options_of
+from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions
-from npivsim.sample import Roles
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.keys import RESERVED, key_text, matches
 from npivsim.study.plan import Cell, Group, Scenario
@@ -120,7 +121,10 @@ class Expansion:
             for name in configured.unused():
                 self.warnings[*place, "options", name] = f"{name} has no effect on this scheme."
             intervals = entry.intervals if matches(keys, entry.intervals_at) else ()
-            yield Cell(options, keys, tuple(intervals), _tuned(configured, roles))
+            with at(*place, "intervals"):
+                for name in intervals:
+                    require_interval(name, configured, roles)
+            yield Cell(options, keys, tuple(intervals), _tuned(configured, roles), entry.resamples)
 
     def _grid_values(
         self,
@@ -191,7 +195,7 @@ def option_value(
 
 def _tuned(method: Method, roles: Roles) -> tuple[tuple[str, int], ...]:
     tuned = []
-    for name in (*method.left_out(roles), *method.own_rule_fills):
+    for name in method.left_out(roles):
         declared = options_of(type(method))[name]
         count = len(getattr(roles, declared.columns)) if declared.columns else 1
         words = declared.kind.schema.get("enum", ())

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from npivsim.estimators.base import Method, options_of
 from npivsim.estimators.registry import METHODS
+from npivsim.model.method import Method, options_of
 from npivsim.study.schema import Sequence, Study
 
 _SEQUENCE = {"$ref": "#/$defs/Sequence"}

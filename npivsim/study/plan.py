@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from npivsim.designs.design import Recipe
-from npivsim.sample import Roles
+from npivsim.inference.request import DEFAULT_RESAMPLES
+from npivsim.model.sample import Roles
 from npivsim.study.keys import key_text
 
 
@@ -51,6 +52,7 @@ class Cell:
     #: Options that are chosen from the data, with the numbers that each takes. A choice among
     #: words is stored as 0 or 1 under each `option=word`.
     tuned: tuple[tuple[str, int], ...]
+    resamples: int = DEFAULT_RESAMPLES
 
 
 @dataclass(frozen=True)

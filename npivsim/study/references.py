@@ -6,10 +6,11 @@ from typing import Any
 from npivsim.designs.design import Design
 from npivsim.designs.expressions import Context
 from npivsim.errors import suggest
-from npivsim.estimators.base import Method, options_of
 from npivsim.estimators.registry import configure, find_method
+from npivsim.inference.registry import INTERVALS
+from npivsim.model.method import Method, options_of
+from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions
-from npivsim.sample import Roles
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.expand import checked_design, option_value
 from npivsim.study.keys import FIXED_KEYS, Keys, matches
@@ -20,14 +21,14 @@ from npivsim.study.targets import resolve_roles
 
 SUMMARY_MEASURES = (
     *("mean", "median", "bias", "sd", "robust_sd", "squared_bias", "variance", "mse", "rmse"),
-    *("rejection_rate", "best_mse", "mse_ratio"),
+    *("rejection_rate", "full_rejection_rate", "best_mse", "mse_ratio"),
 )
 TABLE_MEASURES = (
     *SUMMARY_MEASURES,
     *("slope", "paper_slope"),
     *(
         f"{interval}_{what}"
-        for interval in ("sandwich", "bootstrap", "uniform")
+        for interval in INTERVALS
         for what in ("coverage", "bias_removed", "length")
     ),
 )

@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
+from npivsim.inference.registry import INTERVALS, find_interval
+from npivsim.inference.request import DEFAULT_RESAMPLES
 from npivsim.study.fields import (
     FolderName,
     Label,
@@ -26,6 +28,14 @@ MAX_POINTS = 2000
 #: Tuning cells, summed over designs, sample sizes, parameters and estimators.
 MAX_CELLS = 20_000
 MAX_SEED = 2**128 - 1
+
+IntervalName = Annotated[
+    str,
+    AfterValidator(lambda name: find_interval(name).name),
+    WithJsonSchema(
+        {"anyOf": [{"const": k, "description": kind.summary} for k, kind in INTERVALS.items()]}
+    ),
+]
 
 
 class Sequence(Model):
@@ -100,12 +110,14 @@ class EstimatorEntry(Model):
     grid: dict[str, Any] = Field(default_factory=dict)
     """Options with a list of values, or {start, stop, points, spacing}. They are crossed."""
     intervals: Annotated[
-        list[Literal["sandwich", "bootstrap", "uniform"]],
+        list[IntervalName],
         AfterValidator(distinct),
         BeforeValidator(listed),
     ] = Field(default_factory=list)
     intervals_at: Where = Field(default_factory=dict)
     """The grid values at which intervals are computed; all by default."""
+    resamples: Whole = Field(DEFAULT_RESAMPLES, ge=20, le=1_000_000)
+    """For `full_bootstrap`."""
     roles: RoleNames | None = None
     """Replaces the design's roles."""
     designs: Labels | None = None

@@ -10,9 +10,10 @@ import numpy as np
 from npivsim.designs.design import Design
 from npivsim.designs.expressions import Context
 from npivsim.errors import InputError, suggest
-from npivsim.estimators.base import Method
+from npivsim.model.method import Method
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
-from npivsim.sample import Array, Roles
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.plan import Readout, Target
 from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence

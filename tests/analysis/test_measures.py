@@ -5,7 +5,7 @@ from npivsim.analysis import coverage
 from npivsim.analysis.measures import coefficient_measures, error_measures, ratio_of_means
 from npivsim.analysis.rates import fitted_slope
 from npivsim.analysis.verdicts import verdict
-from npivsim.estimators.intervals import normal_critical_value
+from npivsim.inference.scores import normal_critical_value
 from tests.support import outside_reference, rows
 
 

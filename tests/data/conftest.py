@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from npivsim.data import read_sample
-from npivsim.sample import Roles
+from npivsim.model.sample import Roles
 
 ROLES = Roles("wage", x=("exper",), z=("educ",), w=("near", "income", "exper"))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from npivsim.errors import InputError
-from npivsim.sample import Roles
+from npivsim.model.sample import Roles
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from npivsim.data import read_sample
 from npivsim.errors import InputError
-from npivsim.sample import Roles
+from npivsim.model.sample import Roles
 
 
 def with_line(text, number, line):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from npivsim.sample import Sample
+from npivsim.model.sample import Sample
 from tests.estimators.support import as_instruments, draw
 
 #: Rounding, magnified by the ill-posedness of an ordinary fit.

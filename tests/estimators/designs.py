@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.sample import Array, Sample
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
 from tests.estimators.support import make_sample
 
 POINTS = np.linspace(-1.2, 1.2, 13)[:, None]

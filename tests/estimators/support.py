@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from npivsim.estimators.base import Query
 from npivsim.estimators.registry import METHODS, configure
-from npivsim.sample import Roles, Sample
+from npivsim.model.fit import Query
+from npivsim.model.sample import Roles, Sample
 from tests.twins import (
     baselines,
     darolles,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from npivsim.estimators.base import Query, predict
+from npivsim.model.fit import Query, predict
 from npivsim.numerics import epanechnikov, gaussian, integrated, maps
 from tests.estimators.cases import CASES, RIDGE, TIKHONOV, WIDTHS, Case, over, variants
 from tests.estimators.support import (

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from npivsim.estimators.base import Query
-from npivsim.estimators.darolles import RULE_PENALTIES, choose_by_residuals
 from npivsim.estimators.florens_johannes import NEAR_POLE
 from npivsim.estimators.registry import METHODS, configure
-from npivsim.estimators.tuning import tune
+from npivsim.model.fit import Query
 from npivsim.numerics.bases import SmoothCdf
+from npivsim.tuning.registry import tune
+from npivsim.tuning.residual import RULE_PENALTIES, choose_by_residuals
 from tests.estimators.cases import ON_UNIT, RIDGE, TIKHONOV, WIDTHS
 from tests.estimators.support import (
     as_instruments,

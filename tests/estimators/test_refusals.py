@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from npivsim.errors import EstimationError, InputError
-from npivsim.estimators.base import Query
 from npivsim.estimators.registry import METHODS, configure
+from npivsim.model.fit import Query
 from tests.estimators.cases import CONTROLLED, ON_UNIT, RIDGE, SPLINES, TIKHONOV
 from tests.estimators.support import as_instruments, draw, fit_as_given, fit_method
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from npivsim.errors import EstimationError
-from npivsim.estimators.darolles import RULE_PENALTIES
 from npivsim.estimators.registry import METHODS, configure
+from npivsim.tuning.residual import RULE_PENALTIES
 from tests.estimators.cases import TIKHONOV, WIDTHS
 from tests.estimators.support import (
     draw,

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from npivsim.estimators.base import Query
 from npivsim.estimators.registry import METHODS
+from npivsim.model.fit import Query
 from tests.estimators.cases import CASES, over
 from tests.estimators.support import (
     estimates,

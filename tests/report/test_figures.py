@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from npivsim.folders import open_folder
 from npivsim.report.figures import figures
+from npivsim.runs.folder import open_folder
 from tests.report.test_tables import AWKWARD, PUBLISHED, awkward_study
 from tests.support import ROOT, cli, run, write_study
 

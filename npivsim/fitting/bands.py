@@ -1,0 +1,85 @@
+"""One fit's estimates and intervals, as the tables and the plot show them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from npivsim.errors import EstimationError, InputError
+from npivsim.estimation import Estimation, estimate
+from npivsim.inference.interface import Interval, Randomness
+from npivsim.inference.registry import INTERVALS, find_interval
+from npivsim.inference.request import NotFiniteError, Request
+from npivsim.model.fit import Query
+from npivsim.model.method import Method
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
+
+log = logging.getLogger("npivsim")
+
+
+@dataclass(frozen=True)
+class Band:
+    """Estimates with their standard errors and the ends of their intervals."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+    def columns(self) -> dict[str, Array]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class IntervalSettings:
+    """How intervals are made."""
+
+    interval: str
+    level: float
+    resamples: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        find_interval(str(self.interval))
+        if not 0 < self.level < 1:
+            raise InputError(f"the level lies between 0 and 1, such as 0.95, not {self.level}.")
+        if not isinstance(self.resamples, Integral) or not 20 <= self.resamples <= 1_000_000:
+            raise InputError(f"resamples must be from 20 to 1,000,000, not {self.resamples}.")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"the seed must be a whole number from 0, not {self.seed}.")
+
+    @property
+    def kind(self) -> Interval:
+        """One sample has nothing to pool with, so a pooled kind stands for its full form."""
+        return INTERVALS[INTERVALS[self.interval].pooled_form_of or self.interval]
+
+    def describe(self) -> str:
+        """Return the kind of interval, in words."""
+        return f"{100 * self.level:g}% {self.kind.describe(self.resamples, self.seed)}"
+
+    def estimate(self, sample: Sample, method: Method, queries: Sequence[Query]) -> Estimation:
+        """Estimate every coefficient and these curves, with intervals of this kind."""
+        count = 0 if method.regresses_on_path else len(sample.roles.x)
+        kinds = (self.kind.name,)
+        request = Request(
+            tuple(range(count)), tuple(queries), (), kinds, self.level, self.resamples
+        )
+        try:
+            found = estimate(sample, method, request, Randomness.seeded(self.seed))
+        except NotFiniteError as error:
+            hint = "Look for outliers, or points far outside the data."
+            raise EstimationError(f"{error} {hint}") from None
+        if self.kind.name in found.failures:
+            raise found.failures[self.kind.name]
+        for flag in found.bounds[self.kind.name].flags:
+            log.warning(f"{flag[0].upper()}{flag[1:]}.")
+        return found
+
+
+def bands(found: Estimation, kind: Interval) -> list[Band]:
+    """Return the band of beta, then that of each query."""
+    numbers, bounds, request = found.fitted.numbers, found.bounds[kind.name], found.fitted.request
+    columns = numbers, bounds.se, numbers - bounds.below, numbers + bounds.above
+    parts = [slice(len(request.coefficients)), *request.curves]
+    return [Band(*(column[part] for column in columns)) for part in parts]

@@ -1,0 +1,83 @@
+"""What is asked of a fit, and how its numbers are laid out in one vector."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from npivsim.errors import EstimationError
+from npivsim.model.fit import Fit, Query, predict
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
+
+DEFAULT_RESAMPLES = 499
+
+
+@dataclass(frozen=True, eq=False)
+class Averages:
+    """Weighted sums of a curve over its points. `weights` has shape (sums, points)."""
+
+    query: Query
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The numbers are the coefficients, then each query's curve, then the averages."""
+
+    #: Positions among the x columns.
+    coefficients: tuple[int, ...] = ()
+    queries: tuple[Query, ...] = ()
+    averages: tuple[Averages, ...] = ()
+    #: The names of the kinds of interval.
+    intervals: tuple[str, ...] = ()
+    level: float = 0.95
+    resamples: int = DEFAULT_RESAMPLES
+
+    @cached_property
+    def curves(self) -> list[slice]:
+        """Where each query's curve lies among the numbers."""
+        sizes = (len(query.points) for query in self.queries)
+        return [
+            slice(*ends) for ends in pairwise(accumulate(sizes, initial=len(self.coefficients)))
+        ]
+
+    def join(self, of_beta: Array, of_curve: Callable[[Query], Array]) -> Array:
+        """Lay out anything linear in beta and phi, whose first axis is over terms or points."""
+        found = {query: of_curve(query) for query in self._distinct}
+        sums = (each.weights @ found[each.query] for each in self.averages)
+        curves = (found[query] for query in self.queries)
+        return np.concatenate([of_beta[list(self.coefficients)], *curves, *sums])
+
+    def read(self, fit: Fit, n: int) -> Array:
+        """Return the numbers of a fit on n rows."""
+        numbers = self.join(fit.beta, lambda query: predict(fit, query, n))
+        if not np.isfinite(numbers).all():
+            raise NotFiniteError("the estimate is not finite.")
+        return numbers
+
+    def weights(self, fit: Fit, sample: Sample) -> Array | None:
+        """Return the matrix that maps y to the numbers, if the fit knows it."""
+        of_curves = {}
+        for query in self._distinct or [Query(sample.z[:0])]:
+            if (found := fit.weights(query)) is None:
+                return None
+            of_beta, of_curves[query] = found
+        return self.join(of_beta, of_curves.__getitem__)
+
+    def stated_errors(self, fit: Fit, sample: Sample) -> Array:
+        """Return the standard errors that a fit without weights states; NaN where it has none."""
+        of_beta = fit.stated_errors(Query(sample.z[:0]))[0][list(self.coefficients)]
+        curves = (fit.stated_errors(query)[1] for query in self.queries)
+        unknown = (np.full(len(each.weights), np.nan) for each in self.averages)
+        return np.concatenate([of_beta, *curves, *unknown])
+
+    @cached_property
+    def _distinct(self) -> Sequence[Query]:
+        return list(dict.fromkeys([*self.queries, *(each.query for each in self.averages)]))
+
+
+class NotFiniteError(EstimationError):
+    """A requested number is infinite or undefined."""

@@ -1,0 +1,38 @@
+"""Standard errors and critical values from scores.
+
+At fixed tuning each estimate is sum_i c_i y_i. Its scores are c_i u_i, with u the residuals.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from npivsim.numerics.arrays import Array
+
+MULTIPLIER_DRAWS = 2000
+
+
+def normal_critical_value(level: float) -> float:
+    """Return the half-width of a two-sided normal interval, in standard errors."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def sandwich_errors(scored: Array) -> Array:
+    """Return sqrt(sum_i c_i^2 u_i^2) for each row of scores."""
+    return np.sqrt(np.einsum("ij,ij->i", scored, scored))
+
+
+def uniform_critical_value(scored: Array, level: float, generator: np.random.Generator) -> float:
+    """Return the multiplier bootstrap's quantile of the largest |t| over the rows of scores.
+
+    With standard normal multipliers e_i, the vector sum_i c_i u_i e_i is exactly normal given the
+    sample. It is drawn from its covariance, so the cost does not grow with n.
+    """
+    errors = sandwich_errors(scored)
+    if not np.isfinite(errors).all() or not errors.any():
+        return np.nan
+    standardised = scored[errors > 0] / errors[errors > 0, None]
+    values, vectors = np.linalg.eigh(standardised @ standardised.T)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    draws = generator.standard_normal((MULTIPLIER_DRAWS, len(root))) @ root
+    return float(np.quantile(np.abs(draws).max(axis=1), level))

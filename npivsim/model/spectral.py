@@ -1,0 +1,116 @@
+"""The core that every kernel estimator shares: a spectral filter on Gw Gz.
+
+For v = y and each column of x, the coefficients are c_v = f(Gw Gz) Dw v. Dw is Gw unless a paper
+estimates the right-hand side differently. Then
+
+    beta solves x'(Dw y - Gw Gz c_y) = x'(Dw x - Gw Gz c_x) beta,    c = c_y - c_x beta,
+
+and phi(t) is a row of kernel values at t, times c. With Gz = L R' of rank r, Q = Gw L is built
+once, and each cell of a grid costs only products with the r x r core R'Q.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from npivsim.model.fit import Basis, LinearFit, solve_for_beta
+from npivsim.model.method import Operator
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.filters import Filter, Spectrum
+from npivsim.numerics.maps import Factors, FunctionMap, LinearMap
+
+
+class Regularised(Protocol):
+    """A method that names its filter."""
+
+    def filter(self, spectrum: Spectrum) -> Filter: ...
+
+
+class SpectralOperator(Operator):
+    """The operator Gw Gz of one sample.
+
+    `phi_at_sample` maps the coefficients to phi(z_i), where that is not Gz c. With `direct`, the
+    coefficients are c followed by y itself, for estimators that also smooth y directly.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        regressor_gram: Factors,
+        instrument_gram: LinearMap,
+        basis: Basis,
+        *,
+        source: LinearMap | None = None,
+        phi_at_sample: Callable[[Array], Array] | None = None,
+        direct: bool = False,
+        flags: tuple[str, ...] = (),
+    ) -> None:
+        self.y, self.x, self.basis, self._direct = sample.y, sample.x, basis, direct
+        self.right = regressor_gram.right
+        self._source, self._flags = source or instrument_gram, flags
+        self._phi_at_sample = phi_at_sample or regressor_gram.apply
+        outcomes = np.column_stack([sample.y, sample.x])
+        if source is None:  # One pass over Gw serves both.
+            both = instrument_gram.apply(np.hstack([outcomes, regressor_gram.left]))
+            self.smoothed, pushed = both[:, : outcomes.shape[1]], both[:, outcomes.shape[1] :]
+            self.pushed, core = _matrix_map(pushed), self.right.T @ pushed
+        else:
+            self.smoothed = source.apply(outcomes)
+            self.pushed, core = _push(instrument_gram, regressor_gram)
+        self.spectrum = Spectrum(core)
+        self.reduced = self.right.T @ self.smoothed
+
+    def solve(self, method: Regularised) -> LinearFit:
+        return self.filtered(method.filter(self.spectrum))
+
+    def filtered(self, filter: Filter) -> LinearFit:
+        """Return the estimate under one filter."""
+        filtered, quotient = filter.apply(self.reduced)
+        duals = filter.at_zero * self.smoothed + self.pushed.apply(quotient)
+        dual, beta, moments = duals[:, 0], np.empty(0), np.empty((0, 0))
+        if self.x.shape[1]:
+            system = self.x.T @ (self.smoothed - self.pushed.apply(filtered))
+            moments = system[:, 1:]
+            beta = solve_for_beta(moments, system[:, :1])[:, 0]
+            dual = dual - duals[:, 1:] @ beta
+        coefficients = np.concatenate([dual, self.y]) if self._direct else dual
+        return LinearFit(
+            self.y,
+            beta,
+            coefficients,
+            self.basis,
+            lambda: self.x @ beta + self._phi_at_sample(coefficients[:, None])[:, 0],
+            lambda rows: self._pull_back(filter, moments, duals[:, 1:], rows),
+            self._flags,
+        )
+
+    def _pull_back(
+        self, filter: Filter, moments: Array, duals_of_x: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """Return the weights on y of beta and of rows @ coefficients: the transpose of the fit."""
+        count = self.x.shape[1]
+        rows, direct_rows = rows[:, : len(self.y)], rows[:, len(self.y) :]
+        probes = np.hstack([self.x, rows.T])
+        filtered, quotient = filter.apply(self.pushed.apply_transposed(probes), transposed=True)
+        probes[:, :count] -= self.right @ filtered[:, :count]
+        probes[:, count:] *= filter.at_zero
+        probes[:, count:] += self.right @ quotient[:, count:]
+        weights = self._source.apply_transposed(probes).T
+        of_beta = solve_for_beta(moments, weights[:count])
+        of_curve = weights[count:] - (rows @ duals_of_x) @ of_beta
+        return of_beta, of_curve + direct_rows if self._direct else of_curve
+
+
+def _push(on_w: LinearMap, on_z: Factors) -> tuple[LinearMap, Array]:
+    """Return Q and the core. For Gw = F F' and Gz = L L' they are F J and J'J, with J = F'L."""
+    if isinstance(on_w, Factors) and on_w.left is on_w.right and on_z.left is on_z.right:
+        joint = on_w.left.T @ on_z.left
+        return Factors(on_w.left, joint.T), joint.T @ joint
+    pushed = on_w.apply(on_z.left)
+    return _matrix_map(pushed), on_z.right.T @ pushed
+
+
+def _matrix_map(matrix: Array) -> LinearMap:
+    return FunctionMap(matrix.__matmul__, matrix.T.__matmul__)

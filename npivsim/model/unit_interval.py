@@ -1,0 +1,37 @@
+"""What the formulas on [0, 1] need: data in that range, and one instrument for each regressor."""
+
+from npivsim.errors import EstimationError
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.bases import orthonormal_basis
+from npivsim.numerics.maps import centre
+
+
+def require_unit_interval(data: Array) -> None:
+    """Refuse data that a formula on [0, 1] cannot take as they are."""
+    if data.min() < 0 or data.max() > 1:
+        raise EstimationError(
+            "with normalize: false, z and w must lie in [0, 1]. Rescale them, or use normalize."
+        )
+
+
+def instrument_refusal(roles: Roles, normalize: bool) -> str | None:
+    """Hall and Horowitz have as many excluded instruments as endogenous regressors."""
+    instruments, needed = len(roles.excluded), len(roles.endogenous)
+    if instruments < needed:
+        return f"it needs {needed} instruments that are not in z, not {instruments}"
+    if instruments > needed and not normalize:
+        return (
+            f"the paper's formula takes {needed} excluded instrument{'s' * (needed > 1)}, not "
+            f"{instruments} (normalize: true combines them by a linear first stage)"
+        )
+    return None
+
+
+def matched_instruments(sample: Sample) -> Array:
+    """Return one instrument for each endogenous z: as given, or else its linear prediction."""
+    roles = sample.roles
+    if len(roles.excluded) <= len(roles.endogenous):
+        return sample.w[:, [roles.w.index(name) for name in roles.excluded or roles.w]]
+    basis = orthonormal_basis(centre(sample.w))
+    return basis @ (basis.T @ sample.z[:, [roles.z.index(name) for name in roles.endogenous]])

@@ -1,0 +1,1 @@
+"""The Gaussian posterior of phi and beta, behind the tuning rules and the bias-aware band."""

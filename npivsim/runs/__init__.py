@@ -1,0 +1,1 @@
+"""A result folder's life: run, resume, replay and open."""

@@ -1,0 +1,115 @@
+"""The layers of a study's figures that show the truth or the first replication."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from npivsim.analysis.cells import Record
+from npivsim.analysis.layers import layer_points
+from npivsim.designs.design import assemble
+from npivsim.estimation import estimate
+from npivsim.estimators.darolles import Darolles
+from npivsim.inference.request import Request
+from npivsim.model.fit import Query
+from npivsim.model.method import Method
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
+from npivsim.plugins import Plugin, load_plugins
+from npivsim.simulation.replicate import compiled
+from npivsim.simulation.seeds import Stream, generator
+from npivsim.study.keys import Keys, describe, matches, varying
+from npivsim.study.plan import Scenario
+from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
+from npivsim.study.references import layer_method, panels
+from npivsim.study.schema import Study
+from npivsim.study.targets import evaluate_on, resolve_roles
+from npivsim.tuning.residual import RULE_PENALTIES, choose_by_residuals
+
+_MOST_POINTS, _MOST_CELLS, _MOST_PANELS = 1000, 12, 9
+
+log = logging.getLogger("npivsim")
+
+
+def series_from_examples(
+    study: Study, scenarios: tuple[Scenario, ...], plugins: tuple[Plugin, ...]
+) -> Iterator[Record]:
+    """Yield the points of the layers that show the truth or the first replication."""
+    for name, figure in study.figures.items():
+        for scenario in list(panels(figure, scenarios))[:_MOST_PANELS]:
+            try:
+                with np.errstate(all="ignore"):
+                    example = _Example(study, scenario, plugins)
+                    for index, layer in enumerate(figure.layers):
+                        for label, x, y in example.series(figure, layer):
+                            yield from layer_points(
+                                name, describe(scenario.keys), index, label, 0, x, y
+                            )
+            except Exception as error:  # An illustration must not cost the user the simulation.
+                log.warning(
+                    f"The figure {name} is incomplete at {describe(scenario.keys)}: {error}"
+                )
+
+
+class _Example:
+    """The first replication of a scenario."""
+
+    def __init__(self, study: Study, scenario: Scenario, plugins: tuple[Plugin, ...]) -> None:
+        self._scenario, self._entry = scenario, study.designs[scenario.recipe.label]
+        self._design, self._extensions = compiled(scenario.recipe, plugins), load_plugins(plugins)
+        self._variables = self._design.draw(
+            generator(study.seed, scenario.recipe, 0, Stream.SAMPLE)
+        )
+        self._sample = assemble(self._variables, resolve_roles(self._entry.roles, self._design, ()))
+        self._z = self._sample.z[:, 0]
+        self._whole = np.linspace(self._z.min(), self._z.max(), 121)
+        self._central = np.linspace(np.quantile(self._z, 0.005), np.quantile(self._z, 0.995), 61)
+
+    def series(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Array, Array]]:
+        sample, context = self._sample, self._design.context
+        if layer.draw == "data":
+            beta = np.array([context.number(text) for text in self._entry.truth.beta])
+            yield "", self._z[:_MOST_POINTS], (sample.y - sample.x @ beta)[:_MOST_POINTS]
+        elif layer.draw == "histogram":
+            density, edges = np.histogram(self._z, bins=12, density=True)
+            yield "", edges, np.append(density, density[-1])
+        elif layer.draw in ("truth", "function"):
+            text = (self._entry.truth.phi if layer.draw == "truth" else layer.expression) or ""
+            yield "", self._whole, evaluate_on(text, context, sample.roles.z, self._whole[:, None])
+        elif layer.draw not in FROM_DRAWS:
+            for label, method, roles in self._methods(figure, layer):
+                yield from self._fitted(layer, label, method, roles)
+
+    def _fitted(
+        self, layer: Layer, label: str, method: Method, roles: Roles
+    ) -> Iterator[tuple[str, Array, Array]]:
+        sample = assemble(self._variables, roles)
+        found = estimate(sample, method, Request(queries=(Query(self._central[:, None]),))).fitted
+        method = found.method
+        if layer.draw == "estimate":
+            yield label, self._central, found.numbers
+        elif isinstance(method, Darolles):
+            criterion = method.residual_criterion(sample)
+            chosen = choose_by_residuals(criterion) == RULE_PENALTIES
+            yield label, RULE_PENALTIES, criterion
+            yield "chosen", RULE_PENALTIES[chosen], criterion[chosen]
+
+    def _methods(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Method, Roles]]:
+        if layer.method is not None:
+            roles = self._sample.roles
+            yield layer.method, layer_method(layer, self._design, roles, self._extensions), roles
+            return
+        cells = [
+            (keys, group, cell)
+            for group, cell in self._scenario.cells()
+            if matches(
+                keys := {**self._scenario.keys_of(group, cell), "target": "phi"},
+                {**figure.where, **layer.where},
+            )
+            and any(target.name == "phi" for target in group.targets)
+        ][:_MOST_CELLS]
+        rows: list[Keys] = [keys for keys, _, _ in cells]
+        names = varying(rows, list(dict.fromkeys(name for keys in rows for name in keys)))
+        for keys, group, cell in cells:
+            label = describe({name: keys.get(name, "") for name in names}) or group.estimator
+            yield label, self._extensions.methods[group.method](**cell.options), group.roles

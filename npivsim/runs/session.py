@@ -1,0 +1,201 @@
+"""Runs a study from its file to its result folder."""
+
+import logging
+import math
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from npivsim.analysis.result_files import Results
+from npivsim.analysis.summarise import Summary, summarise
+from npivsim.disk import locked, write_atomically
+from npivsim.errors import InputError, RunError
+from npivsim.progress import counting
+from npivsim.runs.examples import series_from_examples
+from npivsim.runs.folder import DRAWS, PENDING, Run, require_known_format, write_results
+from npivsim.simulation.backlog import Inventory, KeyedScenario, Runner
+from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes, usable_cores
+from npivsim.simulation.ledger import shard_range
+from npivsim.simulation.memory import require_memory
+from npivsim.simulation.store import Store
+from npivsim.study.loading import LoadedStudy
+
+DEFAULT_CAP = 100_000
+
+log = logging.getLogger("npivsim")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a study is run. Only `target_mcse` and its cap can change a result."""
+
+    out: Path = Path("results")
+    jobs: int | None = None
+    fresh: bool = False
+    target_mcse: float | None = None
+    max_replications: int = DEFAULT_CAP
+    shard: tuple[int, int] | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs must be at least 1, not {self.jobs}.")
+        if self.target_mcse is not None and not 0 < self.target_mcse < 1:
+            raise InputError("--target-mcse is a share of the MSE, between 0 and 1, such as 0.02.")
+        if self.shard and not 1 <= self.shard[0] <= self.shard[1]:
+            raise InputError("in --shard I/K, I counts from 1 to K.")
+        if self.shard and self.target_mcse:
+            raise InputError("--target-mcse needs every replication, so it cannot go with --shard.")
+        if self.shard and self.fresh:
+            raise InputError(
+                "--fresh would delete the other shards' work, so it cannot go with --shard."
+            )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`results` is None for a shard. `hopeless` describes the cells in which everything failed."""
+
+    results: Results | None
+    hopeless: list[str]
+
+    @property
+    def complaint(self) -> str:
+        """The message about the hopeless cells."""
+        count = len(self.hopeless)
+        lines = [*self.hopeless[:5], *([f"and {count - 5:,} more."] if count > 5 else [])]
+        head = (
+            f"every replication failed in {count:,} cell{'s' * (count > 1)}, which stopped early:"
+        )
+        return "\n  ".join([head, *lines])
+
+
+def preflight(loaded: LoadedStudy, settings: Settings) -> None:
+    """Refuse, before anything is computed or deleted, a run that cannot work."""
+    workers = 0 if settings.scheduler else _workers(loaded, settings)
+    require_memory(loaded.scenarios, loaded.study.replications, workers, loaded.plugins)
+    folder = settings.out / loaded.name
+    existing = next(
+        path for path in (folder / DRAWS, folder, *folder.parents) if os.path.lexists(path)
+    )
+    if not existing.is_dir():
+        raise InputError(f"cannot write results to {folder}: {existing} is not a folder.")
+    require_known_format(folder)
+
+
+def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
+    """Compute what the folder lacks and, unless this is a shard, write the results."""
+    preflight(loaded, settings)
+    folder = settings.out / loaded.name
+    with threadpool_limits(1), _holding_draws(folder / DRAWS, settings.fresh):
+        return _Session(loaded, settings, folder).run()
+
+
+def _workers(loaded: LoadedStudy, settings: Settings) -> int:
+    return min(settings.jobs or usable_cores(), loaded.study.replications * len(loaded.scenarios))
+
+
+@contextmanager
+def _holding_draws(draws: Path, fresh: bool) -> Iterator[None]:
+    """Runs share the draws. One with `fresh` waits to have them alone before it deletes them."""
+    try:
+        draws.mkdir(parents=True, exist_ok=True)
+        if fresh:
+            with locked(draws, on_wait=lambda: log.warning(f"Waiting for another run in {draws}.")):
+                for path in draws.iterdir():
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+    except OSError as error:
+        raise RunError(f"cannot write to {draws}: {error.strerror}.") from None
+    with locked(draws, shared=True):
+        yield
+
+
+class _Session:
+    def __init__(self, loaded: LoadedStudy, settings: Settings, folder: Path) -> None:
+        self._loaded, self._settings, self._folder = loaded, settings, folder
+        self._store, self._started = Store(folder / DRAWS), time.perf_counter()
+        self._computed = 0
+        study = loaded.study
+        self._run = Run(
+            study,
+            [
+                KeyedScenario.of(s, study.seed, study.level, loaded.plugins)
+                for s in loaded.scenarios
+            ],
+            list(series_from_examples(study, loaded.scenarios, loaded.plugins)),
+            [plugin.path for plugin in loaded.plugins],
+            settings.shard[1] if settings.shard else 0,
+        )
+
+    def run(self) -> Outcome:
+        while True:
+            inventory = self._simulate()
+            if self._settings.shard:
+                return Outcome(None, inventory.hopeless())
+            summary = summarise(self._run.study, self._run.scenarios, self._store)
+            more = self._replications_needed(summary)
+            if more is None:
+                break
+            self._run = self._run.with_replications(more)
+        for text in summary.tracebacks.values():
+            log.warning(text)
+        seconds = round(time.perf_counter() - self._started, 2)
+        timing = {
+            "run_seconds": seconds,
+            "fits_computed": self._computed,
+            "fits": inventory.wanted_fits,
+        }
+        return Outcome(
+            write_results(self._folder, self._run, summary, timing), inventory.hopeless()
+        )
+
+    def _simulate(self) -> Inventory:
+        study, name = self._run.study, self._loaded.name
+        wanted = shard_range(study.replications, self._settings.shard)
+        inventory = Inventory(self._run.scenarios, self._store, wanted)
+        write_atomically(self._folder / DRAWS / PENDING, self._run.announcement())
+        missing, total = inventory.missing_fits(), inventory.wanted_fits
+        if missing < total and not self._computed:
+            done = len(wanted) * (total - missing) // total
+            log.info(
+                f"{name}: reusing {total - missing:,} of {total:,} fits from stored draws, the "
+                f"work of {done:,} of {len(wanted):,} replications."
+            )
+        if missing:
+            with counting(name, total, total - missing, "fit") as advance:
+                runner = Runner(inventory, study.seed, study.level, self._loaded.plugins)
+                self._computed += runner.complete(self._dispatcher(), advance)
+        return inventory
+
+    def _dispatcher(self) -> Dispatcher:
+        if self._settings.scheduler:
+            from npivsim.simulation.cluster import Cluster
+
+            return Cluster(self._settings.scheduler)
+        workers = _workers(self._loaded, self._settings)
+        return Processes(workers) if workers > 1 else InProcess()
+
+    def _replications_needed(self, summary: Summary) -> int | None:
+        """Return the next number of replications. It follows from the draws so far alone."""
+        target, cap = self._settings.target_mcse, self._settings.max_replications
+        if target is None:
+            return None
+        done, worst = self._run.study.replications, summary.largest_relative_mcse()
+        state = f"At {done:,} replications the largest MCSE is {worst:.2%} of its MSE"
+        if worst <= target:
+            log.info(f"{state}, within the target.")
+            return None
+        if done >= cap:
+            log.warning(f"{state}. The target is not met: the cap, --max-replications, is {cap:,}.")
+            return None
+        # An error falls as 1 / sqrt(replications). One wild estimate must not cause a huge step.
+        needed = min(cap, 50 * math.ceil(done * min(1.05 * min(worst / target, 9) ** 2, 4) / 50))
+        require_memory(self._loaded.scenarios, needed, 0, self._loaded.plugins)
+        log.info(f"{state}; going on to {needed:,}.")
+        return needed

@@ -1,0 +1,150 @@
+"""Computes the replications that the store lacks."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from npivsim.errors import RunError
+from npivsim.plugins import Plugin, load_plugins
+from npivsim.simulation.batch import Batch, Task
+from npivsim.simulation.dispatch import Dispatcher, WorkerLostError
+from npivsim.simulation.identity import cell_keys, scenario_key
+from npivsim.simulation.ledger import Ledger
+from npivsim.simulation.row import Layout
+from npivsim.simulation.store import Store
+from npivsim.study.keys import describe
+from npivsim.study.plan import Cell, Group, Scenario
+
+#: The work in one batch, and so the most that a crash loses for each worker.
+BATCH_SECONDS = 0.6
+_BATCH_NUMBERS = 1_000_000
+_RESTARTS = 3
+
+log = logging.getLogger("npivsim")
+
+
+@dataclass(frozen=True)
+class KeyedScenario:
+    """A scenario with the keys under which its draws are stored."""
+
+    scenario: Scenario
+    key: str
+    #: In the order of `scenario.cells()`.
+    cell_keys: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, seed: int, level: float, plugins: tuple[Plugin, ...]
+    ) -> "KeyedScenario":
+        added = load_plugins(plugins).fingerprints
+        keys = [key for group in scenario.groups for key in cell_keys(group, level, added)]
+        return cls(scenario, scenario_key(scenario, seed, added), tuple(keys))
+
+    def cells(self) -> Iterator[tuple[str, Group, Cell]]:
+        """Yield each cell with its key. Equal cells under two labels have one key."""
+        for key, (group, cell) in zip(self.cell_keys, self.scenario.cells(), strict=True):
+            yield key, group, cell
+
+
+class Inventory:
+    """What the store holds of the wanted replications. A fit is one replication of one cell."""
+
+    def __init__(self, scenarios: list[KeyedScenario], store: Store, wanted: range) -> None:
+        self.scenarios, self.store = scenarios, store
+        self.ledgers = {each.key: Ledger(each.cell_keys, wanted) for each in scenarios}
+        self.wanted_fits = len(wanted) * sum(len(set(each.cell_keys)) for each in scenarios)
+        for key, ledger in self.ledgers.items():
+            for batch in store.batches(key, wanted.stop):
+                ledger.add(batch)
+        while store.damaged:
+            log.warning(f"{store.damaged.pop()} is damaged, so its replications count as missing.")
+
+    def missing(self) -> list[tuple[KeyedScenario, range, list[str]]]:
+        """Return the runs of replications that are still to do, with the cells that lack them."""
+        return [
+            (scenario, span, keys)
+            for scenario in self.scenarios
+            for span, keys in self.ledgers[scenario.key].missing()
+        ]
+
+    def missing_fits(self) -> int:
+        return sum(len(span) * len(keys) for _, span, keys in self.missing())
+
+    def hopeless(self) -> list[str]:
+        """Describe the cells in which every replication failed."""
+        return [
+            f"{describe(each.scenario.keys_of(group, cell))}: {cause}"
+            for each in self.scenarios
+            for key, group, cell in each.cells()
+            if (cause := self.ledgers[each.key].hopeless(key))
+        ]
+
+
+class Runner:
+    """Sends out the missing work in batches sized to take `BATCH_SECONDS`, and stores the draws.
+
+    A draw depends only on its seed, so the sizes, which vary from run to run, change no result.
+    """
+
+    def __init__(
+        self, inventory: Inventory, seed: int, level: float, plugins: tuple[Plugin, ...]
+    ) -> None:
+        self._inventory, self._settings = inventory, (seed, level, plugins)
+        #: The latest batch's seconds for each replication and its size, by scenario and cell count.
+        self._pace: dict[tuple[str, int], tuple[float, int]] = {}
+
+    def complete(self, dispatcher: Dispatcher, advance: Callable[[int], object]) -> int:
+        """Fill the store and return the fits computed. `advance` hears of those in each batch."""
+        losses = computed = 0
+        while self._inventory.missing():
+            try:
+                with closing(dispatcher.run(self._tasks(dispatcher))) as batches:
+                    for batch in batches:
+                        self._keep(batch)
+                        fits = (batch.stop - batch.start) * len(batch.values)
+                        advance(fits)
+                        losses, computed = 0, computed + fits
+            except MemoryError:
+                raise RunError("a fit ran out of memory. Lower --jobs or n.") from None
+            except WorkerLostError:
+                losses += 1
+                if losses > _RESTARTS:
+                    raise RunError(
+                        "workers keep dying, perhaps for lack of memory or in a plugin. What is "
+                        "stored is kept; --jobs 1 may show the cause."
+                    ) from None
+                log.warning("A worker died. Its replications are being run again.")
+        return computed
+
+    def _keep(self, batch: Batch) -> None:
+        try:
+            self._inventory.store.save(batch)
+        except RunError as error:
+            raise RunError(f"{error} What is stored is kept: the same command goes on.") from None
+        self._inventory.ledgers[batch.scenario].add(batch)
+        size = batch.stop - batch.start
+        self._pace[batch.scenario, len(batch.values)] = max(batch.seconds / size, 1e-7), size
+
+    def _tasks(self, dispatcher: Dispatcher) -> Iterator[Task]:
+        work = self._inventory.missing()
+        for index, (scenario, span, keys) in enumerate(work):
+            ledger, wanted = self._inventory.ledgers[scenario.key], set(keys)
+            bare = {group.estimator: replace(group, cells=()) for group in scenario.scenario.groups}
+            cells = {k: (bare[g.estimator], c) for k, g, c in scenario.cells() if k in wanted}
+            most = max(1, _BATCH_NUMBERS // sum(Layout.of(*each).width for each in cells.values()))
+            sharers = dispatcher.workers if index == len(work) - 1 else 0
+            while span and (cells := {k: v for k, v in cells.items() if not ledger.hopeless(k)}):
+                size = min(most, self._size(scenario.key, len(cells), len(span), sharers))
+                part, span = span[:size], span[size:]
+                recipe = scenario.scenario.recipe
+                yield Task(scenario.key, recipe, cells, part.start, part.stop, *self._settings)
+
+    def _size(self, scenario: str, cells: int, remaining: int, sharers: int) -> int:
+        if (scenario, cells) not in self._pace:
+            return 1
+        seconds, last = self._pace[scenario, cells]
+        size = min(BATCH_SECONDS / seconds, 16 * last)
+        if sharers > 1:  # The last batches shrink, so that the workers finish together.
+            size = min(size, max(remaining / (2 * sharers), 0.05 / seconds))
+        return max(1, int(size))

@@ -1,0 +1,1 @@
+"""The rules that choose the options a user leaves out: one file for each."""

@@ -1,0 +1,44 @@
+"""The tuning rules by name, and the option by which a method takes one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from npivsim.model.method import Method, options_of
+from npivsim.model.options import choice, option
+from npivsim.model.sample import Sample
+from npivsim.tuning.interface import Rule
+from npivsim.tuning.pilot import PilotRule
+from npivsim.tuning.residual import ResidualRule
+
+_RULES: tuple[Rule, ...] = (
+    PilotRule(),
+    ResidualRule(),
+)
+RULES: Mapping[str, Rule] = {rule.name: rule for rule in _RULES}
+_HELP = "how tuning that is left out is chosen"
+
+
+def rule_option(method: str) -> Any:
+    """Declare the option `rule` of the method of this name."""
+    names = [name for name, rule in RULES.items() if not rule.methods or method in rule.methods]
+    return option(choice(*names), _HELP, PilotRule.name, cheap=True)
+
+
+def rule_of(method: Method) -> Rule:
+    """Return a method's rule. A plugin may have an option `rule` that means something else."""
+    declared = options_of(type(method)).get("rule")
+    return RULES[vars(method)["rule"] if declared and declared.help == _HELP else PilotRule.name]
+
+
+def tune(method: Method, sample: Sample) -> Method:
+    """Return the method with every option that was left out chosen from the sample."""
+    return rule_of(method).choose(method, sample) if method.left_out(sample.roles) else method
+
+
+def chosen_options(method: Method, tuned: Method) -> dict[str, Any]:
+    """Return the options that `tune` filled in."""
+    return {
+        name: getattr(tuned, name)
+        for name in options_of(type(method))
+        if getattr(method, name) is None and getattr(tuned, name) is not None
+    }
