@@ -1,7 +1,7 @@
 """Turns one cell's draws into its rows of the result files."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -67,6 +67,33 @@ class CellSummary:
             )
             yield from (self.measure_row(target.name, *each) for each in found.items())
         yield from self._tests()
+
+    def further_summary(self, wanted: Container[str]) -> Iterator[Record]:
+        """Yield those of the further measures that are wanted."""
+        for target in self.group.targets if len(self._values) else ():
+            estimates = self.estimates(target)
+            found = (
+                measures.further_curve_measures(estimates - target.truth)
+                if target.is_curve
+                else measures.further_coefficient_measures(estimates[:, 0], target.truth[0])
+            )
+            for name in filter(wanted.__contains__, found):
+                yield self.measure_row(target.name, name, found[name])
+            if "sandwich" in self._cell.intervals:
+                errors = self._values[:, self._layout.standard_errors][:, target.columns]
+                usable = np.isfinite(errors).all(axis=1)
+                found = measures.standard_error_measures(estimates[usable], errors[usable])
+                for name in filter(wanted.__contains__, found):
+                    yield self._row_over(int(usable.sum()), target.name, name, found[name])
+
+    def at_points(self, points: Mapping[str, float]) -> Iterator[Record]:
+        """Yield each curve's mean at those of the named points where it is evaluated."""
+        scored = self.group.readout.points
+        for target in self.group.targets:
+            for name, point in points.items():
+                if target.is_curve and (point,) in scored:
+                    values = self.estimates(target)[:, scored.index((point,))]
+                    yield self.measure_row(target.name, name, measures.mean_of(values))
 
     def coverage(self) -> Iterator[Record]:
         for target in self.group.targets:
@@ -170,15 +197,16 @@ class CellSummary:
                 usable = np.isfinite(differences).all(axis=1)
                 distances = self._values[usable, :count] - null
                 rate = coverage.wald_rejection(distances, differences[usable], self._level)
-                yield self._test_row(label, "rejection_rate", rate, len(distances))
+                yield self._row_over(len(distances), f"wald[{label}]", "rejection_rate", rate)
             for columns in self._layout.p_values.values():
                 p_values = self._values[:, columns][:, index]
                 p_values = p_values[np.isfinite(p_values)]
                 rate = coverage.rejection(p_values, self._level)
-                yield self._test_row(label, "full_rejection_rate", rate, len(p_values))
+                yield self._row_over(len(p_values), f"wald[{label}]", "full_rejection_rate", rate)
 
-    def _test_row(self, label: str, measure: str, rate: Measured, used: int) -> Record:
-        row = self.measure_row(f"wald[{label}]", measure, rate)
+    def _row_over(self, used: int, target: str, measure: str, measured: Measured) -> Record:
+        """Return a row of summary.csv for a measure that only `used` replications have."""
+        row = self.measure_row(target, measure, measured)
         return {**row, "replications": used, "failures": sum(self._counts.values()) - used}
 
     def _score(self, target: Target, interval: str, centre: Array) -> Coverage:

@@ -85,6 +85,44 @@ def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
     }
 
 
+def further_coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
+    """Return the measures of one coefficient that go beyond its mean and spread."""
+    errors = estimates - truth
+    median, of_median = _quantile(errors, 0.5)
+    return {
+        **({"relative_bias": mean_of(errors / truth)} if truth else {}),
+        "median_bias": Measured(median, float(error_of_mean(of_median))),
+        "mae": mean_of(np.abs(errors)),
+    }
+
+
+def further_curve_measures(errors: Array) -> dict[str, Measured]:
+    """Return the means of one number for each replication's curve, from estimate - truth."""
+    sizes = np.abs(errors)
+    return {
+        "mae": mean_of(sizes.mean(axis=1)),
+        "mean_log10_mse": mean_of(np.log10(np.square(errors).mean(axis=1))),
+        "max_error": mean_of(sizes.max(axis=1)),
+    }
+
+
+def standard_error_measures(estimates: Array, errors: Array) -> dict[str, Measured]:
+    """Judge standard errors against the estimates' SD. Both have shape (replications, points).
+
+    `model_se` is their root mean square, as in simsum. `se_ratio` is their mean over the SD at each
+    point, averaged over the points.
+    """
+    if len(estimates) < 2:
+        return dict.fromkeys(("model_se", "se_ratio"), UNKNOWN)
+    mean, sd = errors.mean(axis=0), estimates.std(axis=0, ddof=1)
+    squares = np.square((estimates - estimates.mean(axis=0)) / sd)
+    influence = (errors - mean * squares / 2) / sd
+    return {
+        "model_se": _root(mean_of(np.square(errors).mean(axis=1))),
+        "se_ratio": Measured(float((mean / sd).mean()), float(error_of_mean(influence.mean(1)))),
+    }
+
+
 def ratio_of_means(numerators: Array, denominators: Array) -> Measured:
     """Return the ratio of two means over the same replications; NaN marks one that failed."""
     counts = [np.isfinite(each).sum() for each in (numerators, denominators)]

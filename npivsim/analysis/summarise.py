@@ -17,6 +17,7 @@ from npivsim.simulation.row import Layout, from_format_1
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
 from npivsim.study.plan import Cell, Group
+from npivsim.study.references import FURTHER_MEASURES
 from npivsim.study.schema import Study
 
 
@@ -38,25 +39,36 @@ class Summary:
 
 def summarise(study: Study, scenarios: list[KeyedScenario], store: Store) -> Summary:
     """Summarise the first `study.replications` draws of every cell, which must all be stored."""
-    summary = Summary()
+    summary, named = Summary(), _named_measures(study)
     with np.errstate(all="ignore"):
         for scenario in scenarios:
             ratios = _Ratios(study)
             for cell in _cell_summaries(study, scenario, store):
-                _add(summary, study, cell)
+                _add(summary, study, cell, named)
                 ratios.add(cell)
             summary.files["summary"] += ratios.rows()
     return summary
 
 
-def _add(summary: Summary, study: Study, cell: CellSummary) -> None:
-    files = summary.files
+def _named_measures(study: Study) -> set[str]:
+    """Return the further measures that a table or the published values name."""
+    named = {name for table in study.tables.values() for name in table.measures}
+    named.update(study.published.measures if study.published else ())
+    return named.intersection(FURTHER_MEASURES)
+
+
+def _add(summary: Summary, study: Study, cell: CellSummary, named: set[str]) -> None:
+    files, details = summary.files, study.estimators[cell.group.estimator].details
     files["summary"] += cell.summary()
+    if details or named:
+        files["summary"] += cell.further_summary(FURTHER_MEASURES if details else named)
+    if study.published and study.published.points:
+        files["summary"] += cell.at_points(study.published.estimates())
     files["coverage"] += cell.coverage()
     files["tuning"] += cell.tuning()
     files["failures"] += cell.failures()
     files["figures"] += series_from_draws(study, cell)
-    if study.estimators[cell.group.estimator].details:
+    if details:
         files["curves"] += cell.curves()
         files["distribution"] += cell.distribution()
     for event in cell.events:

@@ -1,70 +1,207 @@
 """Compares a study's measures with the published ones."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from npivsim.analysis.cells import Record
 from npivsim.analysis.sheets import Row, number
-from npivsim.study.keys import matches
-from npivsim.study.presentation import Published
+from npivsim.study.keys import describe, key_text, matches
+from npivsim.study.presentation import ESTIMATE, SPREAD, KnownDifference, Published
 
 #: Differences up to this many standard errors agree.
 Z_LIMIT = 3.5
 #: Above this share of the published value, our Monte Carlo error is too large to tell.
 MCSE_LIMIT = 0.2
+#: A size that is this many times the published one, or a location that is this many SDs from it,
+#: differs however noisy it is.
+FAR = 3
+#: A known difference that states no range excuses a size up to this factor.
+UNSTATED_FACTOR = 10
+
+_LOCATIONS = ("mean", "median", "bias", "median_bias")
+_SIZES = (
+    *("sd", "robust_sd", "squared_bias", "variance", "mse", "rmse", "mae", "max_error"),
+    *("best_mse", "mse_ratio", "model_se", "se_ratio"),
+)
+_LOGARITHM = "mean_log10_mse"
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A published value, with what it takes to judge ours against it."""
+
+    value: float
+    #: Its own standard error.
+    noise: float
+    #: The largest Monte Carlo error of ours that can confirm it.
+    mcse_limit: float
+    #: Ours is far from it outside these.
+    near: Interval
+
+    def judge(self, value: float, mcse: float) -> tuple[float, str]:
+        """Return z and the verdict."""
+        if math.isnan(value):
+            return math.nan, "missing"
+        z = (value - self.value) / math.hypot(mcse, self.noise)
+        if abs(z) > Z_LIMIT:
+            return z, "differs"
+        if mcse <= self.mcse_limit:
+            return z, "agrees"
+        return z, "inconclusive" if _within(value, self.near) else "differs"
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row of the published values: the keys that it selects, and its numbers by measure."""
+
+    where: dict[str, Any]
+    printed: dict[str, float]
+    quoted: bool
+
+    @property
+    def measures(self) -> list[str]:
+        return [name for name in self.printed if name != SPREAD]
+
+
+def lines(published: Published) -> Iterator[Line]:
+    """Yield the rows of the published values."""
+    columns = published.columns()
+    for values in published.values:
+        where = dict(zip(published.keys, values, strict=False))
+        numbers = zip(columns, values[len(published.keys) :], strict=True)
+        printed = {name: float(value) for name, value in numbers if value is not None}
+        yield Line(where, printed, key_text(where.get("estimator")) in published.quoted)
 
 
 def compare(published: Published | None, summary: Sequence[Row], keys: list[str]) -> list[Record]:
-    """Return the rows of comparison.csv."""
+    """Return the rows of comparison.csv. A published value that we lack has a row too."""
     if published is None:
         return []
-    shared = [row for row in summary if matches(row, published.where)]
-    return [record for line in published.values for record in _line(published, line, shared, keys)]
+    cells: dict[tuple[str, ...], dict[str, Row]] = defaultdict(dict)
+    for row in summary:
+        cells[tuple(row[key] for key in keys)][row["measure"]] = row
+    shared = [(dict(zip(keys, here, strict=True)), cell) for here, cell in cells.items()]
+    shared = [(place, cell) for place, cell in shared if matches(place, published.where)]
+    records: list[Record] = []
+    for line in lines(published):
+        found = [
+            {**place, **_judged(published, line, measure, cell)}
+            for place, cell in shared
+            if matches(place, line.where)
+            for measure in cell
+            if measure in line.measures
+        ]
+        if not line.quoted:
+            records += [*found, *_lacking(published, line, {each["measure"] for each in found})]
+    return records
 
 
 def unexplained(comparison: Sequence[Row]) -> list[Row]:
-    """Return the cells that differ although the study lists no reason for them to."""
-    return [row for row in comparison if row["verdict"] == "differs" and not row["note"]]
+    """Return the cells that have no result, or that differ beyond what the study accounts for."""
+    return [
+        row
+        for row in comparison
+        if row["verdict"] == "missing" or (row["verdict"] == "differs" and not row["note"])
+    ]
 
 
-def verdict(value: float, mcse: float, published: float, noise: float) -> tuple[float, str]:
-    """Return z and the verdict. `noise` is the published value's own standard error."""
-    z = (value - published) / math.hypot(mcse, noise)
-    if not (math.isfinite(z) and (mcse <= MCSE_LIMIT * abs(published) or published == 0)):
-        return z, "inconclusive"
-    return z, "agrees" if abs(z) <= Z_LIMIT else "differs"
+def complaint(published: Published, row: Row, keys: list[str]) -> str:
+    """Say what is wrong with an unexplained cell."""
+    place = describe({key: row[key] for key in (*keys, "measure")})
+    if row["verdict"] == "missing":
+        return f"has no result at {place}, where the paper has {row['published']}."
+    text = (
+        f"differs from the paper at {place}: {number(row['value']):.4g} against "
+        f"{row['published']}, z = {number(row['z']):.1f}."
+    )
+    known = [each for each in published.known_differences if matches(row, each.where)]
+    if any(each.range or each.ratio for each in known):
+        return f"{text} That is outside the range of its known difference."
+    return text + " That is too far for a known difference that states no range." * bool(known)
 
 
-def _line(
-    published: Published, line: list[float], summary: list[Row], keys: list[str]
-) -> Iterator[Record]:
-    where = dict(zip(published.keys, line, strict=False))
-    printed = dict(zip(published.measures, line[len(published.keys) :], strict=True))
-    for row in summary:
-        if printed.get(row["measure"]) is None or not matches(row, where):
-            continue
-        value, mcse, theirs = number(row["value"]), number(row["mcse"]), printed[row["measure"]]
-        z, result = verdict(value, mcse, theirs, _noise(published, printed, row))
-        reasons = [each.reason for each in published.known_differences if matches(row, each.where)]
-        yield {
-            **{key: row[key] for key in keys},
-            "measure": row["measure"],
-            "published": float(theirs),
-            "value": value,
-            "mcse": mcse,
-            "z": z,
-            "verdict": result,
-            "note": "" if result == "agrees" else " ".join(reasons),
-        }
+def _lacking(published: Published, line: Line, found: set[str]) -> Iterator[Record]:
+    place = {name: key_text(value) for name, value in {**published.where, **line.where}.items()}
+    for measure in line.measures:
+        if measure not in found:
+            numbers = {"measure": measure, "published": line.printed[measure]}
+            yield {**place, **numbers, "verdict": "missing"}
 
 
-def _noise(published: Published, printed: Mapping[str, float], row: Row) -> float:
-    """Return the standard error of a published value, from its simulation and its rounding.
+def _judged(published: Published, line: Line, measure: str, cell: Mapping[str, Row]) -> Record:
+    row, claim = cell[measure], _claim(published, line, measure, cell)
+    value, mcse = number(row["value"]), number(row["mcse"])
+    z, verdict = claim.judge(value, mcse)
+    if row["replications"] == "1":
+        verdict = "inconclusive"  # One replication has no variance, and no error to judge by.
+    reasons = [
+        known.reason
+        for known in published.known_differences
+        if matches(row, known.where) and _excuses(known, measure, value, claim)
+    ]
+    return {
+        "measure": measure,
+        "published": claim.value,
+        "value": value,
+        "mcse": mcse,
+        "z": z,
+        "verdict": verdict,
+        "note": "" if verdict == "agrees" else " ".join(reasons),
+    }
 
-    The first is our own error at the paper's number of replications, except that a mean printed
-    beside its SD has a known one. Rounding is uniform over one unit of the last decimal.
+
+def _claim(published: Published, line: Line, measure: str, cell: Mapping[str, Row]) -> Claim:
+    """The paper's error is ours at its number of replications, unless it prints the SD of what it
+    averaged. Rounding, or the reading of a figure, adds an error that is uniform.
     """
-    simulation = number(row["mcse"]) * math.sqrt(int(row["replications"]) / published.replications)
-    if row["measure"] in ("mean", "bias") and printed.get("sd") is not None:
-        simulation = printed["sd"] / math.sqrt(published.replications)
-    return math.hypot(simulation, 10.0 ** -published.measures[row["measure"]] / math.sqrt(12))
+    theirs, count = line.printed[measure], int(cell[measure]["replications"])
+    sd = _printed_sd(published, line, measure)
+    simulation = number(cell[measure]["mcse"]) * math.sqrt(count) if sd is None else sd
+    rounding = max(10.0 ** -published.columns()[measure] / 2, published.accuracy)
+    noise = math.hypot(simulation / math.sqrt(published.replications), rounding / math.sqrt(3))
+    limit, reach = MCSE_LIMIT * abs(theirs) or math.inf, math.inf
+    if measure in _SIZES:
+        low, high = (theirs - rounding) / FAR, (theirs + rounding) * FAR
+        if measure == "squared_bias":  # Its estimate is too high by the variance of a mean.
+            high += Z_LIMIT**2 * line.printed.get("variance", 0) / max(count, 1)
+        return Claim(theirs, noise, limit, (low, high))
+    if measure in _LOCATIONS:
+        reach = FAR * line.printed.get("sd", number(cell["robust_sd"]["value"])) + rounding
+    elif measure == _LOGARITHM:
+        # An error of a fifth in the MSE is this in its logarithm, whatever the MSE's unit.
+        limit, reach = MCSE_LIMIT / math.log(10), FAR * (sd or math.log10(FAR))
+    elif measure.startswith(ESTIMATE):
+        # A curve may pass through zero, so its scale is that of the whole published figure.
+        scale = max(abs(each.printed[name]) for each in lines(published) for name in each.measures)
+        limit, reach = scale * math.sqrt(published.replications / max(count, 1)), FAR * scale
+        limit = min(limit, MCSE_LIMIT * scale)
+    if sd is not None:
+        limit = max(limit, noise)  # To be as precise as the paper is enough.
+    return Claim(theirs, noise, limit, (theirs - reach, theirs + reach))
+
+
+def _printed_sd(published: Published, line: Line, measure: str) -> float | None:
+    if measure == next(iter(published.measures)) and SPREAD in line.printed:
+        return line.printed[SPREAD]
+    return line.printed.get("sd") if measure in ("mean", "bias") else None
+
+
+def _excuses(known: KnownDifference, measure: str, value: float, claim: Claim) -> bool:
+    ranges = [known.range] if known.range else []
+    if known.ratio:
+        ranges.append(sorted(factor * claim.value for factor in known.ratio))
+    if ranges:
+        return all(_within(value, (low, high)) for low, high in ranges)
+    if measure in _SIZES:
+        widening = UNSTATED_FACTOR / FAR
+        return _within(value, (claim.near[0] / widening, claim.near[1] * widening))
+    return _within(value, claim.near) or abs(value - claim.value) <= abs(claim.value)
+
+
+def _within(value: float, ends: Interval) -> bool:
+    return ends[0] <= value <= ends[1]

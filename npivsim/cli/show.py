@@ -24,10 +24,9 @@ def table(
     names: tuple[str, ...], out: Path, format: str, chosen: str | None, every: bool, check: bool
 ) -> None:
     """Print the main table of each study NAME, or of all in --out, with no simulation."""
-    from npivsim.analysis.verdicts import unexplained
+    from npivsim.analysis.verdicts import complaint, unexplained
     from npivsim.runs.api import StudyResult
     from npivsim.runs.folder import open_folder, restore_derived_files, result_folders
-    from npivsim.study.keys import describe
 
     problems, gap = [], ""
     for folder in result_folders(out, names):
@@ -43,12 +42,11 @@ def table(
             gap = "\n"
         if not every and not chosen and study.tables[1:] and format == "text":
             log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
-        for row in unexplained(results.files["comparison"]) if check else ():
-            place = describe({key: row[key] for key in (*results.keys, "measure")})
-            problems.append(
-                f"{results.name} differs from the paper at {place}: {float(row['value']):.4g} "
-                f"against {row['published']}, z = {float(row['z']):.1f}."
-            )
+        if check and results.study.published:
+            problems += [
+                f"{results.name} {complaint(results.study.published, row, results.keys)}"
+                for row in unexplained(results.files["comparison"])
+            ]
     if problems:
         raise RunError("\n".join(problems))
 

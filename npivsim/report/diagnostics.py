@@ -53,7 +53,7 @@ class _Plots:
         self._silent = fixed - {k for d in designs for k, v in d.parameters.items() if len(v) > 1}
 
     def published(self) -> Named:
-        rows = self._files["comparison"]
+        rows = [row for row in self._files["comparison"] if row["verdict"] != "missing"]
         title = "Published against replicated values, with 2 Monte Carlo standard errors"
         yield from self._pages("published", title, rows, ["measure"], _against_published)
 

@@ -4,6 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 
 from npivsim.report.tables import Display
 
@@ -29,6 +30,11 @@ def as_text(table: Display) -> str:
     """Return the table in aligned columns."""
     lines = [[plain(cell) for cell in line] for line in [table.header, *table.body]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    ends = accumulate(count for _, count in table.spans)
+    for (name, count), end in zip(table.spans, ends, strict=True):
+        if count:  # A heading that is wider than its columns widens the first.
+            room = sum(widths[end - count : end]) + 2 * count - 2
+            widths[end - count] += max(0, len(plain(name)) - room)
     left = [k < table.labels or name == "verdict" for k, name in enumerate(table.header)]
     aligned = [
         "  ".join(
@@ -70,8 +76,8 @@ def as_latex(table: Display) -> str:
         lines.append(
             _latex_line([rf"\multicolumn{{{k}}}{{c}}{{{_latex(name)}}}" for name, k in spans])
         )
-        starts = range(table.labels + 1, len(table.header), 3)
-        lines.append(" ".join(rf"\cmidrule(lr){{{start}-{start + 2}}}" for start in starts))
+        ends = pairwise(accumulate(count for _, count in table.spans))
+        lines.append(" ".join(rf"\cmidrule(lr){{{start + 1}-{end}}}" for start, end in ends))
     lines += [_latex_line([*map(_latex, table.header)]), r"\midrule"]
     lines += [_latex_line([*map(_latex, line)]) for line in table.body]
     lines += [r"\bottomrule", r"\end{tabular}", r"\par\medskip\raggedright"]

@@ -2,16 +2,20 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from npivsim.analysis.grids import edge_options, grid_options
 from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, number
+from npivsim.analysis.verdicts import lines
 from npivsim.designs.expressions import Context
 from npivsim.errors import InputError
 from npivsim.inference.registry import INTERVALS
-from npivsim.study.keys import FIXED_KEYS, matches, varying
-from npivsim.study.presentation import Table
+from npivsim.report.series import grouped
+from npivsim.study.keys import FIXED_KEYS, key_text, matches, varying
+from npivsim.study.presentation import ESTIMATE, SPREAD, Table
 
 #: The values of a result row's keys, in the order of `Results.keys`.
 Address = tuple[str, ...]
@@ -25,6 +29,11 @@ class Entry:
     value: float
     mcse: float = math.nan
     compared: Row | None = None
+    replications: int = 0
+    #: True for a published number of a method that the study does not run.
+    quoted: bool = False
+    #: For the best cell of a grid: the options in which it lies on the grid's edge.
+    edges: tuple[str, ...] = ()
 
 
 @dataclass
@@ -93,6 +102,7 @@ def _plain_layout(results: Results) -> Table:
     measures.append("full_rejection_rate")
     coverages = [f"{name}_coverage" for name in INTERVALS]
     published = list(results.study.published.measures) if results.study.published else []
+    published = [name for name in published if name != SPREAD]
     return Table(
         rows=["n", "estimator", "target"],
         measures=list(dict.fromkeys(published + measures + coverages)),
@@ -110,7 +120,8 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
     index: dict[Address, dict[str, Entry]] = defaultdict(dict)
     for row in files["summary"]:
         here, measure = address(row), row["measure"]
-        index[here][measure] = _entry(row, "value", "mcse", compared.get((here, measure)))
+        value, mcse, count = number(row["value"]), number(row["mcse"]), int(row["replications"])
+        index[here][measure] = Entry(value, mcse, compared.get((here, measure)), count)
     for row in files["coverage"]:
         found, interval = index[address(row)], row["interval"]
         found[f"{interval}_coverage"] = _entry(row, "coverage", "mcse")
@@ -122,7 +133,48 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
         index[address(row)]["slope"] = _entry(row, "slope", "mcse")
         if row["paper_slope"]:
             index[address(row)]["paper_slope"] = Entry(number(row["paper_slope"]))
+    for row in files["comparison"]:
+        if row["verdict"] == "missing":
+            index[address(row)].setdefault(row["measure"], _entry(row, "value", "mcse", row))
+    for row, measure, value in _quoted(results):
+        index[address(row)][measure] = Entry(value, quoted=True)
+    _mark_benchmarks(results, index)
     return index
+
+
+def _quoted(results: Results) -> Iterator[tuple[Row, str, float]]:
+    """Yield each quoted number, under the keys of every case of ours that its row selects."""
+    published = results.study.published
+    if published is None or not published.quoted:
+        return
+    own = ["estimator", *grid_options(results.study)]
+    names = [key for key in results.keys if key not in own]
+    cases = grouped(results.files["summary"], names)
+    for line in lines(published):
+        where = {k: v for k, v in {**published.where, **line.where}.items() if k not in own}
+        for values, rows in cases.items() if line.quoted else ():
+            keys = dict(zip(names, values, strict=True))
+            if matches(keys, where):
+                keys["estimator"] = key_text(line.where["estimator"])
+                for measure in {row["measure"] for row in rows}.intersection(line.measures):
+                    yield keys, measure, line.printed[measure]
+
+
+def _mark_benchmarks(results: Results, index: dict[Address, dict[str, Entry]]) -> None:
+    """Note on `best_mse` and `mse_ratio` where the benchmark's best cell is on its grid's edge."""
+    summary, options = results.files["summary"], grid_options(results.study)
+    names = [key for key in results.keys if key not in options]
+    grids = grouped((row for row in summary if row["measure"] == "mse" and row["value"]), names)
+    for row in summary:
+        if row["measure"] == "best_mse":
+            benchmark = {**row, "estimator": results.study.estimators[row["estimator"]].benchmark}
+            rivals = grids.get(tuple(benchmark[name] or "" for name in names))
+            if rivals:
+                best = min(rivals, key=lambda each: (int(each["failures"]), number(each["value"])))
+                edges = edge_options(best, rivals, options)
+                found = index[tuple(row[key] for key in results.keys)]
+                for measure in {"best_mse", "mse_ratio"} & set(found):
+                    found[measure] = replace(found[measure], edges=edges)
 
 
 def _entry(row: Row, value: str, mcse: str, compared: Row | None = None) -> Entry:
@@ -132,18 +184,19 @@ def _entry(row: Row, value: str, mcse: str, compared: Row | None = None) -> Entr
 def _pivot(
     name: str, layout: Table, results: Results, index: dict[Address, dict[str, Entry]]
 ) -> Pivot:
+    layout = _with_points(layout, results)
     names, wanted = results.keys, set(layout.measures)
-    cells = [(dict(zip(names, here, strict=True)), found) for here, found in index.items()]
     cells = [
         (keys, found)
-        for keys, found in cells
-        if matches(keys, layout.where) and wanted & set(found)
+        for here, found in index.items()
+        if not wanted.isdisjoint(found)
+        and matches(keys := dict(zip(names, here, strict=True)), layout.where)
     ]
     columns = [key for key in layout.columns if key in names]
     rows = [key for key in layout.rows if key in names and key not in columns]
-    grid = [key for key in names if any(key in e.grid for e in results.study.estimators.values())]
+    grid = grid_options(results.study)
     if layout.best:
-        cells = _best(cells, [key for key in names if key not in grid or key in rows + columns])
+        cells = _best(cells, names, [key for key in grid if key not in rows + columns])
         rows += [key for key in grid if key not in rows + columns and any(k[key] for k, _ in cells)]
     rows = _separating(cells, rows, columns, names)
     pivot = Pivot(name, layout, rows, columns, sources=[keys for keys, _ in cells])
@@ -151,20 +204,43 @@ def _pivot(
         row, column = (tuple(keys[key] for key in side) for side in (rows, columns))
         for measure, entry in {**found, **_formulas(layout, keys)}.items():
             if measure in wanted:
-                pivot.entries[row, column, measure] = entry
+                shown = entry if layout.verdicts else replace(entry, compared=None)
+                pivot.entries[row, column, measure] = shown
     return pivot
+
+
+def _with_points(layout: Table, results: Results) -> Table:
+    """Replace the measure `estimate` by one for each published point."""
+    published = results.study.published
+    if published is None or ESTIMATE in layout.formulas:
+        return layout
+    measures = [
+        each
+        for name in layout.measures
+        for each in (published.estimates() if name == ESTIMATE else [name])
+    ]
+    return layout.model_copy(update={"measures": measures})
 
 
 Cells = list[tuple[Row, dict[str, Entry]]]
 
 
-def _best(cells: Cells, names: list[str]) -> Cells:
-    """Keep, of the cells that agree in `names`, the one with the least MSE."""
-    rivals = defaultdict(list)
+def _best(cells: Cells, names: list[str], options: list[str]) -> Cells:
+    """Keep, of the cells that differ only in `options`, the one with the least MSE."""
+
+    def rank(cell: tuple[Row, dict[str, Entry]]) -> tuple[bool, float]:
+        mse = cell[1]["mse"].value if "mse" in cell[1] else math.nan
+        return math.isnan(mse), mse
+
+    groups, kept = defaultdict(list), []
     for keys, found in cells:
-        mse = found["mse"].value if "mse" in found else math.nan
-        rivals[tuple(keys[name] for name in names)].append((math.isnan(mse), mse, keys, found))
-    return [min(each, key=lambda rival: rival[:2])[2:] for each in rivals.values()]
+        groups[tuple(keys[name] for name in names if name not in options)].append((keys, found))
+    for rivals in groups.values():
+        keys, found = min(rivals, key=rank)
+        if edges := edge_options(keys, [each for each, _ in rivals], options):
+            found = {measure: replace(entry, edges=edges) for measure, entry in found.items()}
+        kept.append((keys, found))
+    return kept
 
 
 def _separating(cells: Cells, rows: list[str], columns: list[str], names: list[str]) -> list[str]:

@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import geometric_mean
+from statistics import fmean, geometric_mean
 
 from npivsim.analysis.result_files import Results
-from npivsim.analysis.sheets import Row, field_text, number, to_csv
+from npivsim.analysis.sheets import field_text, number, to_csv
 from npivsim.analysis.verdicts import Z_LIMIT
+from npivsim.inference.registry import INTERVALS
 from npivsim.report.pivot import Address, Entry, Pivot
 from npivsim.report.troubles import trouble_notes
 from npivsim.study.keys import describe
@@ -23,7 +24,25 @@ _HEADINGS = {
     "best_mse": "best fixed MSE",
     "mse_ratio": "MSE ratio",
     "paper_slope": "paper's slope",
+    "mae": "MAE",
+    "mean_log10_mse": "mean log10 MSE",
+    "model_se": "RMS of SE",
+    "se_ratio": "mean SE / SD",
+    "rejection_rate": "warp-speed rejection rate",
+    "full_rejection_rate": "full bootstrap rejection rate",
 }
+_OF_INTERVALS = {"_coverage": " coverage", "_bias_removed": ", bias removed", "_length": " length"}
+_FOOTERS: dict[str, Callable[[list[float]], float]] = {
+    "mean": fmean,
+    "geometric_mean": lambda values: geometric_mean(values) if min(values) > 0 else math.nan,
+    "least": min,
+    "greatest": max,
+}
+_EDGE = "*"
+WARP_SPEED = (
+    "The warp-speed bootstrap pools one resample from each replication; it is not the bootstrap "
+    "that one sample gets."
+)
 _SHARES = ("_coverage", "_bias_removed", "rejection_rate")
 
 
@@ -40,44 +59,64 @@ class Display:
     notes: list[str]
 
 
+def interval_label(name: str) -> str:
+    """Return a kind of interval as tables and figures show it. A pooled bootstrap says so."""
+    pooled = name in INTERVALS and INTERVALS[name].pooled_form_of
+    return "warp-speed" if pooled else name.replace("_", " ")
+
+
 def heading(measure: str) -> str:
     """Return a measure's name as tables and figures show it."""
-    if measure.endswith("_bias_removed"):
-        return f"{measure.partition('_')[0]}, bias removed"
+    for suffix, words in _OF_INTERVALS.items():
+        if measure.endswith(suffix):
+            return interval_label(measure.removesuffix(suffix)) + words
     return _HEADINGS.get(measure, measure.replace("_", " "))
 
 
-def display(pivot: Pivot, results: Results) -> Display:
+def display(pivot: Pivot, results: Results, study_note: bool = True) -> Display:
     """Format a table. With several columns and measures, each measure has its own line."""
-    formatter = _Formatter(pivot, results)
-    stacked = bool(pivot.column_keys) and len(pivot.measures) > 1
+    formatter, measures = _Formatter(pivot, results), pivot.measures
+    stacked = bool(pivot.column_keys) and len(measures) > 1
     across: list[tuple[Address, str | None]] = [
         (column, measure)
         for column in pivot.columns
-        for measure in ([None] if stacked else list(pivot.measures))
+        for measure in ([None] if stacked else list(measures))
     ]
+    # A column in which nothing was published needs no room for the paper and a verdict.
+    paired = {(c, None if stacked else m) for (_, c, m), e in pivot.entries.items() if _paired(e)}
+    widths = [3 if formatter.compares and each in paired else 1 for each in across]
     body = []
     for row in pivot.rows:
-        for line in pivot.measures if stacked else [""]:
+        for line in measures if stacked else [""]:
             found = [pivot.entries.get((row, column, each or line)) for column, each in across]
             if any(found):
                 cells = [
                     text
-                    for entry, (_, each) in zip(found, across, strict=True)
-                    for text in formatter.cells(entry, each or line)
+                    for entry, (_, each), width in zip(found, across, widths, strict=True)
+                    for text in formatter.cells(entry, each or line, width)
                 ]
                 body.append([*row, *([heading(line)] if stacked else []), *cells])
     labels = [*pivot.row_keys, *(["measure"] if stacked else [])]
+    footers = [*["geometric_mean"] * pivot.layout.geometric_mean, *pivot.layout.footer]
+    for footer in dict.fromkeys(footers) if pivot.row_keys else ():
+        for line in measures if stacked else [""]:
+            cells = [footer.replace("_", " "), *[""] * (len(pivot.row_keys) - 1)]
+            cells += [heading(line)] if stacked else []
+            for (column, each), width in zip(across, widths, strict=True):
+                cells += [formatter.footer(footer, column, each or line), *[""] * (width - 1)]
+            body.append(cells)
     _blank_repeats(body, len(pivot.row_keys) - (not stacked))
-    if pivot.layout.geometric_mean and labels and not stacked and not formatter.compares:
-        means = [formatter.geometric_mean(column, each or "") for column, each in across]
-        body.append(["geometric mean", *[""] * (len(labels) - 1), *means])
-    names = [_column_name(pivot, column) or heading(each or "") for column, each in across]
-    spans = [("", len(labels)), *((name, 3) for name in names)] if formatter.compares else []
-    header = ["ours", "paper", "verdict"] * len(names) if formatter.compares else names
-    return Display(
-        _title(pivot, results), spans, [*labels, *header], body, len(labels), formatter.notes()
-    )
+    header = [_column_name(pivot, column) or heading(each or "") for column, each in across]
+    spans = []
+    if formatter.compares:
+        spans = [("", len(labels)), *zip(header, widths, strict=True)]
+        header = [name for width in widths for name in ("ours", "paper", "verdict")[:width]]
+    notes = formatter.notes(results.study.note if study_note else "")
+    return Display(_title(pivot, results), spans, [*labels, *header], body, len(labels), notes)
+
+
+def _paired(entry: Entry) -> bool:
+    return bool(entry.compared) or entry.quoted
 
 
 def table_csv(pivot: Pivot) -> str:
@@ -108,11 +147,15 @@ def _parts(entries: list[Entry | None]) -> Iterator[str]:
         yield "mcse"
     if any(entry.compared for entry in present):
         yield from ("published", "verdict", "note")
+    elif any(entry.quoted for entry in present):
+        yield from ("published", "verdict")
 
 
 def _field(entry: Entry | None, part: str) -> str:
     if entry is None:
         return ""
+    if entry.quoted:
+        return {"published": field_text(entry.value), "verdict": "quoted"}.get(part, "")
     if part in ("value", "mcse"):
         return field_text(getattr(entry, part))
     return entry.compared[part] if entry.compared else ""
@@ -148,28 +191,52 @@ def fixed(value: float, decimals: int) -> str:
 
 class _Formatter:
     def __init__(self, pivot: Pivot, results: Results) -> None:
-        self._pivot, self._results = pivot, results
+        self._pivot, self._results, self._rows = pivot, results, pivot.rows
         self.compares = bool(pivot.verdicts())
         self._reasons: dict[str, int] = defaultdict(lambda: len(self._reasons) + 1)
 
-    def cells(self, entry: Entry | None, measure: str) -> list[str]:
+    def cells(self, entry: Entry | None, measure: str, width: int) -> list[str]:
+        """Return ours alone, or with a width of 3 also the paper's and the verdict."""
         if entry is None:
-            return [""] * (3 if self.compares else 1)
-        decimals = 3 if measure.endswith(_SHARES) else self._pivot.layout.decimals
-        value = fixed(entry.value, decimals)
-        if self.compares:
-            return [value, *(self._comparison(entry.compared) if entry.compared else ["", ""])]
-        error = f"{entry.mcse:.1e}" if "e" in value else f"{entry.mcse:.{decimals}f}"
-        return [value if math.isnan(entry.mcse) else f"{value} ({error})"]
+            return [""] * width
+        if entry.quoted:
+            theirs = self._printed(entry.value, measure)
+            return ["", theirs, "quoted"] if width > 1 else [f"{theirs} (quoted)"]
+        decimals = self._decimals(measure)
+        ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
+        if self._is_single(measure):
+            error = entry.mcse * math.sqrt(entry.replications)
+        if not math.isnan(error):
+            ours += f" ({error:.1e})" if "e" in ours else f" ({error:.{decimals}f})"
+        ours += _EDGE * bool(entry.edges)
+        if entry.compared is None:
+            return [ours, *[""] * (width - 1)]
+        row = entry.compared
+        mark = f" [{self._reasons[row['note']]}]" if row["note"] else ""
+        return [ours, self._printed(number(row["published"]), measure), row["verdict"] + mark]
 
-    def geometric_mean(self, column: Address, measure: str) -> str:
-        found = [self._pivot.entries.get((row, column, measure)) for row in self._pivot.rows]
-        values = [entry.value for entry in found if entry]
-        usable = values and all(value > 0 for value in values)
-        return fixed(geometric_mean(values) if usable else math.nan, self._pivot.layout.decimals)
+    def footer(self, name: str, column: Address, measure: str) -> str:
+        """Summarise our own numbers in a column. One that is unknown makes the summary unknown."""
+        found = [self._pivot.entries.get((row, column, measure)) for row in self._rows]
+        values = [entry.value for entry in found if entry and not entry.quoted]
+        known = values and all(map(math.isfinite, values))
+        return fixed(_FOOTERS[name](values) if known else math.nan, self._decimals(measure))
 
-    def notes(self) -> list[str]:
-        study, counts = self._results.study, self._pivot.verdicts()
+    def notes(self, study_note: str) -> list[str]:
+        pivot, entries = self._pivot, self._pivot.entries.values()
+        notes = [self._about_the_run(), pivot.layout.note, study_note]
+        if any(entry.quoted for entry in entries):
+            notes.append("A quoted number is the paper's, for a method that was not run here.")
+        if edges := dict.fromkeys(name for entry in entries for name in entry.edges):
+            notes.append(
+                f"{_EDGE} The best fixed cell is on the edge of its grid, in {' or '.join(edges)}, "
+                "so a better one may lie beyond it."
+            )
+        notes += [f"[{mark}] {reason}" for reason, mark in self._reasons.items()]
+        return [*filter(None, notes), *trouble_notes(self._results, pivot)]
+
+    def _about_the_run(self) -> str:
+        study, counts, measures = self._results.study, self._pivot.verdicts(), self._pivot.measures
         plural = "s" * (study.replications > 1)
         run = f"{study.replications:,} replication{plural}, seed {study.seed}."
         if self.compares:
@@ -180,14 +247,25 @@ class _Formatter:
             )
         else:
             run += " Monte Carlo standard errors are in parentheses."
-        if any(measure.endswith(_SHARES) for measure in self._pivot.measures):
+        if any(map(self._is_single, measures)):
+            run += (
+                " The paper's estimates are of one sample, so each is judged against the mean and "
+                "the SD (in parentheses) of ours."
+            )
+        if any(measure.endswith(_SHARES) for measure in measures):
             run += f" The nominal level is {study.level:g}."
-        reasons = [f"[{mark}] {reason}" for reason, mark in self._reasons.items()]
-        troubles = trouble_notes(self._results, self._pivot)
-        return [*filter(None, [run, self._pivot.layout.note, study.note]), *reasons, *troubles]
+        if any(heading(measure).startswith("warp-speed") for measure in measures):
+            run += f" {WARP_SPEED}"
+        return run
 
-    def _comparison(self, row: Row) -> list[str]:
+    def _is_single(self, measure: str) -> bool:
+        """Say whether the paper has this measure from one sample."""
         published = self._results.study.published
-        decimals = published.measures[row["measure"]] if published else 4
-        mark = f" [{self._reasons[row['note']]}]" if row["note"] else ""
-        return [f"{number(row['published']):.{decimals}f}", row["verdict"] + mark]
+        return bool(published and published.replications == 1 and measure in published.estimates())
+
+    def _decimals(self, measure: str) -> int:
+        return 3 if measure.endswith(_SHARES) else self._pivot.layout.decimals
+
+    def _printed(self, value: float, measure: str) -> str:
+        published = self._results.study.published
+        return f"{value:.{published.columns()[measure] if published else 4}f}"

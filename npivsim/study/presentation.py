@@ -2,13 +2,28 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from npivsim.study.fields import Label, Labels, Model, Text, Where, Whole
+from npivsim.study.fields import Label, Labels, Model, Number, Text, Where, Whole, distinct, listed
+from npivsim.study.keys import key_text
 
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
 #: The layers that show all replications, where the others show the first or none.
 FROM_DRAWS = ("replications", "mean", "band")
+#: A published measure that stands for a curve's value at each of `points`.
+ESTIMATE = "estimate"
+#: A published column that is not compared: the SD, over the paper's replications, of the first.
+SPREAD = "spread"
+
+
+def _ordered(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError("give two numbers, the least and then the greatest.")
+    return ends
+
+
+Range = Annotated[list[Number], AfterValidator(_ordered)]
+Footer = Literal["mean", "geometric_mean", "least", "greatest"]
 
 
 class KnownDifference(Model):
@@ -17,6 +32,10 @@ class KnownDifference(Model):
     where: Where = Field(default_factory=dict)
     """May also name a `measure`."""
     reason: Text = Field(min_length=1)
+    range: Range | None = None
+    """The least and the greatest of our values that the reason accounts for."""
+    ratio: Range | None = None
+    """The same for our value over the published one."""
 
 
 class Published(Model):
@@ -30,8 +49,26 @@ class Published(Model):
     """The keys that start each row."""
     measures: dict[Label, Decimals] = Field(min_length=1)
     """The measures that end each row, each with the decimals that the paper prints."""
+    points: Annotated[list[Number], AfterValidator(distinct)] = Field(default_factory=list)
+    """For the measure `estimate`: the values of z, among `evaluate_at`, at which a row has it."""
+    accuracy: Number = Field(0, ge=0)
+    """How far off a value may be, where it was read from a figure."""
+    quoted: Labels = Field(default_factory=list)
+    """Estimators in `values` that the study does not run. Tables show them as quoted."""
     values: list[list[Any]]
     known_differences: list[KnownDifference] = Field(default_factory=list)
+
+    def estimates(self) -> dict[str, float]:
+        """Return each of `points` under the name of its measure."""
+        return {f"{ESTIMATE} at {key_text(point)}": point for point in self.points}
+
+    def columns(self) -> dict[str, int]:
+        """Return the measure and the decimals of each number in a row."""
+        return {
+            name: decimals
+            for measure, decimals in self.measures.items()
+            for name in (self.estimates() if measure == ESTIMATE else [measure])
+        }
 
 
 class Table(Model):
@@ -49,6 +86,12 @@ class Table(Model):
     """Show only the tuning cell with the least MSE, and name it."""
     geometric_mean: bool = False
     """End with the geometric mean of each column."""
+    footer: Annotated[
+        list[Footer], BeforeValidator(listed, json_schema_input_type=Footer | list[Footer])
+    ] = Field(default_factory=list)
+    """End with a line of each of these, over the rows of each column."""
+    verdicts: bool = True
+    """False shows our numbers with their errors, and not the published ones beside them."""
     decimals: Decimals = 4
 
 

@@ -15,17 +15,23 @@ from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.expand import checked_design, option_value
 from npivsim.study.keys import FIXED_KEYS, Keys, matches
 from npivsim.study.plan import Scenario
-from npivsim.study.presentation import Figure, Layer, Published, Table
+from npivsim.study.presentation import ESTIMATE, SPREAD, Figure, Layer, Published, Table
 from npivsim.study.schema import Study
 from npivsim.study.targets import resolve_roles
 
+#: Those that a cell with `details: false` has only if a table or the published values name them.
+FURTHER_MEASURES = (
+    *("relative_bias", "median_bias", "mae", "mean_log10_mse", "max_error"),
+    *("model_se", "se_ratio"),
+)
 SUMMARY_MEASURES = (
     *("mean", "median", "bias", "sd", "robust_sd", "squared_bias", "variance", "mse", "rmse"),
     *("rejection_rate", "full_rejection_rate", "best_mse", "mse_ratio"),
+    *FURTHER_MEASURES,
 )
 TABLE_MEASURES = (
     *SUMMARY_MEASURES,
-    *("slope", "paper_slope"),
+    *("slope", "paper_slope", ESTIMATE),
     *(
         f"{interval}_{what}"
         for interval in INTERVALS
@@ -91,18 +97,46 @@ class References:
     def _published(self, published: Published) -> None:
         self._where(published.where, ("published", "where"))
         _require_known(published.keys, self._known, "key", ("published", "keys"))
-        _require_known(published.measures, SUMMARY_MEASURES, "measure", ("published", "measures"))
+        measures = [*SUMMARY_MEASURES, ESTIMATE, SPREAD]
+        _require_known(published.measures, measures, "measure", ("published", "measures"))
+        if next(iter(published.measures)) == SPREAD:
+            raise PlacedError(("published", "measures"), f"{SPREAD} follows the measure it is of.")
+        self._points(published)
+        self._quoted(published)
+        columns = published.columns()
         for index, row in enumerate(published.values):
             numbers = row[len(published.keys) :]
-            if len(numbers) != len(published.measures) or not all(map(_is_published, numbers)):
+            if len(numbers) != len(columns) or not all(map(_is_published, numbers)):
                 raise PlacedError(
                     ("published", "values", index),
-                    f"a row has {', '.join([*published.keys, *published.measures])}, with a "
+                    f"a row has {', '.join([*published.keys, *columns])}, with a "
                     "number or null for each measure.",
                 )
         for index, known in enumerate(published.known_differences):
             place = ("published", "known_differences", index, "where")
             _require_known(known.where, [*self._known, "measure"], "key", place)
+
+    def _points(self, published: Published) -> None:
+        place = ("published", "points")
+        if bool(published.points) != (ESTIMATE in published.measures):
+            raise PlacedError(place, f"points and the measure {ESTIMATE} go together.")
+        scored = {
+            point
+            for scenario in self._scenarios
+            for group in scenario.groups
+            for point in group.readout.points
+        }
+        for point in published.points:
+            if (point,) not in scored:
+                self.warnings[place] = f"no design has {point:g} in evaluate_at."
+
+    def _quoted(self, published: Published) -> None:
+        place = ("published", "quoted")
+        if published.quoted and "estimator" not in published.keys:
+            raise PlacedError(place, "to quote an estimator, list estimator under keys.")
+        for label in published.quoted:
+            if label in self._study.estimators:
+                raise PlacedError(place, f"'{label}' is run here. Quote it under another label.")
 
     def _table(self, table: Table, name: str, index: int) -> None:
         place = ("tables", name)

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from tests.simulation.test_interruptions import ARGUMENTS, PLUGIN, assert_as_if_uninterrupted
+
 from tests.support import finish, start, wait_until, write_study
 
 pytest.importorskip("distributed")
