@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.model.fit import Basis
-from npivsim.model.method import Method, Operator, Solved, role_refusal
+from npivsim.model.method import Adjusting, Method, Operator, Solved, role_refusal
 from npivsim.model.options import BOOLEAN, option
 from npivsim.model.sample import Roles, Sample
+from npivsim.model.span import Span, instrument_span
 from npivsim.model.two_stage import two_stage_fit
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import orthonormal_basis
-from npivsim.numerics.maps import centre
 
 
 @dataclass(frozen=True)
-class Ols(Method):
+class Ols(Method, Adjusting):
     """Least squares. phi is the intercept plus the line in z."""
 
     name = "ols"
@@ -25,7 +24,9 @@ class Ols(Method):
     intercept: bool = option(BOOLEAN, "include a constant", True)
 
     def refusal(self, roles: Roles) -> str | None:
-        return role_refusal(roles, w=False)
+        if roles.absorb and not self.intercept:
+            return "absorbed effects include a constant, so intercept cannot be false"
+        return role_refusal(roles, w=self.uses_instruments)
 
     @classmethod
     def numbers_per_row(cls, n: int) -> int:
@@ -34,7 +35,7 @@ class Ols(Method):
     def prepare(self, sample: Sample) -> Operator:
         return Solved(two_stage_fit(sample, self._line(sample), self._instruments(sample)))
 
-    def _instruments(self, sample: Sample) -> Array | None:
+    def _instruments(self, sample: Sample) -> Span | None:
         return None
 
     def _line(self, sample: Sample) -> Basis:
@@ -64,9 +65,8 @@ class Tsls(Ols):
                 f"it needs as many instruments as regressors: {regressors}, not {len(roles.w)} "
                 "(list an exogenous regressor in w too)"
             )
-        return role_refusal(roles)
+        return super().refusal(roles)
 
-    def _instruments(self, sample: Sample) -> Array:
-        return orthonormal_basis(
-            self._with_constant(centre(sample.w) if self.intercept else sample.w)
-        )
+    def _instruments(self, sample: Sample) -> Span:
+        origin = sample.w.mean(axis=0) if self.intercept else 0.0
+        return instrument_span(sample, lambda rows: self._with_constant(sample.w[rows] - origin))

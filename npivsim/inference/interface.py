@@ -43,9 +43,8 @@ class Fitted:
 
     @cached_property
     def scores(self) -> Array | None:
-        """Each row's weight times its residual, shape (numbers, n); None if weights are unknown."""
-        weights = self.request.weights(self.fit, self.sample)
-        return None if weights is None else weights * self.fit.residuals()
+        """A matrix S such that S S' is the numbers' covariance; None if weights are unknown."""
+        return self.request.scores(self.fit, self.sample)
 
     @cached_property
     def errors(self) -> Array:

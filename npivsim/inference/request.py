@@ -60,12 +60,23 @@ class Request:
 
     def weights(self, fit: Fit, sample: Sample) -> Array | None:
         """Return the matrix that maps y to the numbers, if the fit knows it."""
-        of_curves = {}
-        for query in self._distinct or [Query(sample.z[:0])]:
-            if (found := fit.weights(query)) is None:
+        return self._gather(fit.weights, sample)
+
+    def scores(self, fit: Fit, sample: Sample) -> Array | None:
+        """Return a matrix S, with a row for each number, such that S S' is their covariance.
+
+        A column is a row's weight times its residual, or a cluster's sum of those, unless the fit
+        has a narrower matrix that serves as well. None if the fit does not know its weights.
+        """
+        scores = self._gather(fit.covariance_root, sample)
+        if scores is None:
+            if (weights := self.weights(fit, sample)) is None:
                 return None
-            of_beta, of_curves[query] = found
-        return self.join(of_beta, of_curves.__getitem__)
+            scores = weights * fit.residuals()
+            if (extra := self._gather(fit.extra_scores, sample)) is not None:
+                scores += extra
+            scores = sample.cluster_sums(scores.T).T
+        return scores if sample.is_plain else scores * np.sqrt(sample.variance_factor)
 
     def stated_errors(self, fit: Fit, sample: Sample) -> Array:
         """Return the standard errors that a fit without weights states; NaN where it has none."""
@@ -73,6 +84,16 @@ class Request:
         curves = (fit.stated_errors(query)[1] for query in self.queries)
         unknown = (np.full(len(each.weights), np.nan) for each in self.averages)
         return np.concatenate([of_beta, *curves, *unknown])
+
+    def _gather(
+        self, parts: Callable[[Query], tuple[Array, Array] | None], sample: Sample
+    ) -> Array | None:
+        of_curves = {}
+        for query in self._distinct or [Query(sample.z[:0])]:
+            if (found := parts(query)) is None:
+                return None
+            of_beta, of_curves[query] = found
+        return self.join(of_beta, of_curves.__getitem__)
 
     @cached_property
     def _distinct(self) -> Sequence[Query]:

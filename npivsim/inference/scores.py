@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 
 MULTIPLIER_DRAWS = 2000
@@ -15,6 +16,20 @@ MULTIPLIER_DRAWS = 2000
 def normal_critical_value(level: float) -> float:
     """Return the half-width of a two-sided normal interval, in standard errors."""
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def critical_value(level: float, sample: Sample) -> float:
+    """Return the normal half-width, or with G clusters that of t with G - 1 degrees of freedom."""
+    return widened(normal_critical_value(level), sample)
+
+
+def widened(critical: float, sample: Sample) -> float:
+    """Turn a normal critical value into that of t with the same tail, where there are clusters."""
+    if sample.clusters is None:
+        return critical
+    from scipy.special import ndtr, stdtrit
+
+    return -float(stdtrit(sample.cluster_count - 1, ndtr(-critical)))
 
 
 def sandwich_errors(scored: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from npivsim.errors import InputError
 from npivsim.inference.interface import Bounds, Fitted, Interval
-from npivsim.inference.scores import normal_critical_value, uniform_critical_value
+from npivsim.inference.scores import critical_value, uniform_critical_value, widened
 
 
 class Uniform(Interval):
@@ -20,10 +20,11 @@ class Uniform(Interval):
     def bounds(self, fitted: Fitted) -> Bounds:
         if fitted.scores is None:
             raise InputError("a plugin's estimator has no uniform band. Use the bootstrap.")
-        level = fitted.request.level
-        critical = np.full(len(fitted.numbers), normal_critical_value(level))
+        level, sample = fitted.request.level, fitted.sample
+        critical = np.full(len(fitted.numbers), critical_value(level, sample))
         for curve in fitted.request.curves:
             generator = fitted.randomness.multipliers()
-            critical[curve] = uniform_critical_value(fitted.scores[curve], level, generator)
+            largest = uniform_critical_value(fitted.scores[curve], level, generator)
+            critical[curve] = widened(largest, sample)
         margin = fitted.errors * critical
         return Bounds(fitted.errors, margin, margin)

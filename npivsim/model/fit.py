@@ -34,11 +34,22 @@ class Fit(ABC):
 
     @abstractmethod
     def residuals(self) -> Array:
-        """Return y - x'beta - phi(z)."""
+        """Return y - x'beta - phi(z), less any absorbed effects."""
 
     @abstractmethod
     def weights(self, query: Query) -> tuple[Array, Array] | None:
         """Return the matrices that map y to `beta` and to `curve(query)`, where they are known."""
+
+    def extra_scores(self, query: Query) -> tuple[Array, Array] | None:
+        """Return what each row adds to its weight times its residual, shaped as `weights`."""
+        return None
+
+    def covariance_root(self, query: Query) -> tuple[Array, Array] | None:
+        """Return, for beta and the curve, narrow matrices with the cross-products of the scores.
+
+        They stand in for the scores summed within clusters. None leaves the work to `weights`.
+        """
+        return None
 
     def stated_errors(self, query: Query) -> tuple[Array, Array]:
         """Return the standard errors of a fit that has no `weights`; NaN where it has none."""

@@ -74,6 +74,21 @@ class Method(ABC):
         return self.name, *(getattr(self, name) for name in declared if not declared[name].cheap)
 
 
+class Adjusting:
+    """Marks a method that honours weights and absorbed effects. Any other refuses them.
+
+    It is a base class, as an attribute of `Method` would take a name from plugins' options.
+    """
+
+
+def adjustment_refusal(method: Method, roles: Roles) -> str | None:
+    """Say that a method cannot honour the weights or the absorbed effects, if it cannot."""
+    if isinstance(method, Adjusting) or not (roles.weights or roles.absorb):
+        return None
+    wanted = "use sampling weights" if roles.weights else "absorb fixed effects"
+    return f"it cannot {wanted} (ols, tsls, liml, sieve and gaussian_process can)"
+
+
 @cache
 def options_of(method: type[Method]) -> dict[str, Option]:
     """Return a method's options by name."""

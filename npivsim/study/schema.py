@@ -137,7 +137,9 @@ class Study(Model):
     citation: Text = ""
     """The paper that the study follows."""
     note: Text = ""
-    """Printed under every table."""
+    """Printed once with the study's tables."""
+    scorecard: Literal["papers", "later", "other"] = "other"
+    """Its block in the report: the five papers, later papers, or other studies."""
     seed: Whole = Field(ge=0, le=MAX_SEED)
     replications: Whole = Field(ge=1, le=MAX_REPLICATIONS)
     level: Number = Field(0.95, gt=0, lt=1)
