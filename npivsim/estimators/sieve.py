@@ -66,7 +66,7 @@ class Sieve(NormalizingMethod):
 
     def basis(self, z: Array) -> Basis:
         """Return the tensor product of the splines of z."""
-        splines = [self._splines(column, self.degree_z, self.segments_z) for column in z.T]
+        splines = [self.splines_of_z(column) for column in z.T]
         _require_room(math.prod([len(each.breaks) + each.degree - 1 for each in splines]), len(z))
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
@@ -89,10 +89,17 @@ class Sieve(NormalizingMethod):
         low, high = column.min(), column.max()
         if np.all((column == low) | (column == high)):
             return np.column_stack([column == low, column == high]).astype(float)
-        return self._splines(column, self.degree_w, self.segments_w)(column)
+        return self.splines_of_w(column)(column)
 
-    def _splines(self, column: Array, degree: int, segments: int) -> SplineBasis:
-        return SplineBasis.spanning(column, degree, segments, self.knots == "quantiles")
+    def splines_of_z(self, column: Array) -> SplineBasis:
+        """Return the splines of one regressor."""
+        quantiles = self.knots == "quantiles"
+        return SplineBasis.spanning(column, self.degree_z, self.segments_z, quantiles)
+
+    def splines_of_w(self, column: Array) -> SplineBasis:
+        """Return the splines of one instrument."""
+        quantiles = self.knots == "quantiles"
+        return SplineBasis.spanning(column, self.degree_w, self.segments_w, quantiles, slivers=True)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.gaussian import row_blocks
 from npivsim.numerics.smoothers import spread
 
@@ -63,11 +63,22 @@ class SplineBasis:
     degree: int
 
     @classmethod
-    def spanning(cls, values: Array, degree: int, segments: int, quantiles: bool) -> "SplineBasis":
-        """Place the breaks from the minimum to the maximum, evenly or at quantiles."""
-        if quantiles:
-            return cls(np.unique(np.quantile(values, np.linspace(0, 1, segments + 1))), degree)
-        return cls(np.linspace(values.min(), values.max(), segments + 1), degree)
+    def spanning(
+        cls, values: Array, degree: int, segments: int, quantiles: bool, *, slivers: bool = False
+    ) -> "SplineBasis":
+        """Place the breaks from the minimum to the maximum, evenly or at quantiles.
+
+        A quantile can land just beside a mass of equal values. A spline can then all but jump at
+        the mass, with a huge slope, so that break is dropped. `slivers` keeps it, which suits an
+        instrument: its slope is never read.
+        """
+        if not quantiles:
+            return cls(np.linspace(values.min(), values.max(), segments + 1), degree)
+        ordered = np.sort(values)
+        breaks = np.unique(np.quantile(ordered, np.linspace(0, 1, segments + 1)))
+        if degree > 0 and not slivers:
+            breaks = _without_slivers(breaks, ordered, degree, segments)
+        return cls(breaks, degree)
 
     def __call__(self, points: Array, derivative: bool = False) -> Array:
         """Return the basis, or its derivative, at `points`: shape (points, functions)."""
@@ -76,6 +87,33 @@ class SplineBasis:
         knots = np.pad(self.breaks, self.degree, mode="edge")
         functions = np.eye(len(knots) - self.degree - 1)
         return BSpline.construct_fast(knots, functions, self.degree)(points, int(derivative))
+
+
+def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) -> Array:
+    """Merge each segment that a mass has left both narrow and short of rows into its neighbour."""
+    n = len(ordered)
+    # Values this close count as equal, so that rounding or jitter does not hide a mass.
+    blur = (ordered[-1 - n // 20] - ordered[n // 20]) / (1000 * segments)
+    narrow = (ordered[-1] - ordered[0]) / (5 * segments)
+
+    def ties(points: Array) -> tuple[Indices, Indices]:
+        return ordered.searchsorted(points - blur), ordered.searchsorted(points + blur, "right")
+
+    while len(breaks) > 2:
+        first, past = ties(breaks)
+        mass, widths = past - first, np.diff(breaks)
+        middle = ties(ordered[np.minimum((first[:-1] + past[1:]) // 2, n - 1)])
+        heaviest = np.max([mass[:-1], mass[1:], middle[1] - middle[0]], axis=0)
+        others = past[1:] - first[:-1] - heaviest
+        slivers = (heaviest > 2) & (widths < narrow) & (others < n / (2 * segments))
+        if degree > 1:  # A lone inner sliver is then a double knot, where the slope stays bounded.
+            slivers[1:-1] &= slivers[:-2] | slivers[2:]
+        if not slivers.any():
+            break
+        left = int(np.where(slivers, widths, np.inf).argmin())
+        keep_left = left == 0 or (left < len(widths) - 1 and mass[left] >= mass[left + 1])
+        breaks = np.delete(breaks, left + keep_left)
+    return breaks
 
 
 def orthonormal_basis(columns: Array, tolerance: float = 1e-11) -> Array:
