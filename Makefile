@@ -2,9 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := $(sort $(wildcard configs/*.yaml))
+NAMES := $(basename $(notdir $(STUDIES)))
+PAPERS := hall_horowitz_2003 florens_johannes_2008 darolles_fan_florens_renault_2011 florens_2002 \
+	florens_lapenta_2023
+COMMITTED := build/committed
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
-.PHONY: help install reproduce smoke tables test lint check bench schema
+.PHONY: help install papers reproduce committed smoke tables test lint check lowest bench schema
 .DELETE_ON_ERROR:
 
 help: ## List these tasks
@@ -12,10 +16,26 @@ help: ## List these tasks
 
 install: $(VENV)/installed ## Create the environment in .venv
 
-reproduce: install ## Recompute every study into results/, with its tables, figures and the report
-	$(BIN)/npivsim run $(STUDIES) --fresh
+papers: install committed ## Recompute the five papers into build/papers, with their tables and the report
+	$(BIN)/npivsim run $(PAPERS) --fresh --out build/papers > /dev/null
+	$(BIN)/npivsim report $(PAPERS) --out build/papers
+	@$(BIN)/npivsim table $(PAPERS) --out build/papers --check --against $(COMMITTED)/results
+	@echo "The report is build/papers/report.html. The committed results were reproduced."
+
+reproduce: install committed ## Recompute every study into results/, with its tables, figures and the report
+	$(BIN)/npivsim run $(STUDIES) --fresh > /dev/null
 	$(BIN)/npivsim plot > /dev/null
 	$(BIN)/npivsim report
+	@$(BIN)/npivsim table $(NAMES) --check --against $(COMMITTED)/results
+	@echo "The report is results/report.html. The committed results were reproduced."
+
+# A run overwrites results/. Git has them as committed; without git, the first copy is kept.
+committed:
+	@if git cat-file -e HEAD:./results 2> /dev/null; then \
+		rm -rf $(COMMITTED) && mkdir -p $(COMMITTED) && git archive HEAD results | tar -xf - -C $(COMMITTED); \
+	elif [ ! -d $(COMMITTED)/results ]; then \
+		mkdir -p results $(COMMITTED) && cp -R results $(COMMITTED); \
+	fi
 
 smoke: install ## Run every study with 3 replications, into build/smoke
 	$(BIN)/npivsim run $(STUDIES) --fresh --replications 3 --out build/smoke
@@ -31,9 +51,15 @@ lint: $(VENV)/installed-dev ## Run ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check: lint test ## What CI runs: lint, test, and both published tables at full size
+check: lint test ## What CI runs: lint, test, and two published tables against the papers and results/
 	$(BIN)/npivsim run hall_horowitz_2003 florens_johannes_2008 --fresh --out build/check > /dev/null
-	$(BIN)/npivsim table --check --out build/check
+	$(BIN)/npivsim table --out build/check --check --against results
+
+lowest: ## Install the lowest declared versions in .venv-lowest and run the main commands
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/lowest.py pins > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/pins.txt $(PIP_FLAGS) --editable '.[cluster,data]'
+	.venv-lowest/bin/python tests/lowest.py commands
 
 bench: install .venv-pynpiv/installed ## Time npivsim beside the baselines; ONLY=tables picks a group
 	@PYNPIV_PYTHON=.venv-pynpiv/bin/python $(BIN)/python -m benchmarks $(ONLY)

@@ -6,6 +6,7 @@ citation: >-
 note: >-
   IV takes each kernel integral at its centre, because the exact integrals diverge at the paper's
   bandwidth. florens_johannes_2008_readings shows the other readings.
+scorecard: papers
 seed: 2008
 replications: 1000
 
@@ -52,20 +53,27 @@ published:
     - [IV, 250, 0.9939, 0.030]
     - [IV, 500, 1.0005, 0.024]
   known_differences:
-    - where: {estimator: OLS, n: [250, 500], measure: sd}
-      reason: >-
+    - where: {estimator: OLS, n: 250, measure: sd}
+      range: [0.0138, 0.0168]  # The closed form, give or take a tenth.
+      reason: &closed_form >-
         By the design, the SD of OLS is sqrt(7) / (11 sqrt(n - 2)): 0.0153 at n = 250 and 0.0108 at
         n = 500. The paper prints 0.017 and 0.008.
+    - where: {estimator: OLS, n: 500, measure: sd}
+      range: [0.0097, 0.0119]
+      reason: *closed_form
     - where: {estimator: OLS, n: [250, 500], measure: mean}
+      range: [0.816, 0.8204]
       reason: >-
         By the design, the mean of OLS is 9/11 = 0.8182. The printed means at n = 250 and 500 lie
         3 and 4 of their own standard errors below it.
     - where: {estimator: IV, measure: sd}
+      ratio: [0.4, 4]
       reason: >-
         The IV estimate has heavy tails, so a few samples set its SD, in the paper's run as in ours;
         the robust SD is stable. The paper's formula also diverges at its bandwidth, so what the
         authors computed is not known.
     - where: {estimator: IV, n: 100, measure: mean}
+      range: [0.96, 1.02]
       reason: >-
         The paper's SD at n = 100 is twice the robust SD, so its run had a few wild estimates, which
         also move a mean. Our reading may not be the authors' either.

@@ -52,12 +52,22 @@ published:
     - [250, 0.9939, 0.030]
     - [500, 1.0005, 0.024]
   known_differences:
-    - where: {estimator: ["point, h = 1.95/sqrt(2)", "exact, h = 1", "exact, h = 1.3"]}
-      reason: This is not the paper's stated bandwidth; the reading is shown for comparison.
-    - where: {estimator: "point, h = 1.95"}
-      reason: >-
+    - where: {estimator: &others ["point, h = 1.95/sqrt(2)", "exact, h = 1"], measure: mean}
+      range: [0.95, 1.02]
+      reason: &other This is not the paper's stated bandwidth; the reading is shown for comparison.
+    - where: {estimator: *others, measure: sd}
+      ratio: [0.4, 2]
+      reason: *other
+    - where: {estimator: "exact, h = 1.3"}  # Half of its estimates are flagged, so no range holds.
+      reason: The integrals nearly diverge at this bandwidth, so rounding sets the mean and SD.
+    - where: {estimator: "point, h = 1.95", measure: mean}
+      range: [0.96, 1.02]
+      reason: &tails >-
         The estimate has heavy tails, so a few samples move its mean and set its SD. What the authors
         computed is not known.
+    - where: {estimator: "point, h = 1.95", measure: sd}
+      ratio: [0.4, 4]
+      reason: *tails
 
 tables:
   table1:

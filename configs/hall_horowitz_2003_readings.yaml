@@ -58,10 +58,12 @@ published:
     - [0.20, 0.2, 0.0268, 0.0081, 0.0349]
     - [0.20, 0.3, 0.0214, 0.0058, 0.0272]
     - [0.20, 0.4, 0.0252, 0.0044, 0.0295]
-  known_differences:
+  known_differences:  # These readings change an error by a factor of about two at most.
     - where: {boundary: true}
+      ratio: [0.5, 2.5]
       reason: The boundary kernel is in the paper's text, but Table 1 is matched without it.
     - where: {leave_one_out: true}
+      ratio: [0.5, 2.5]
       reason: Leave-one-out is in the paper's text, but Table 1 is matched without it.
 
 tables:

@@ -9,6 +9,7 @@ import numpy as np
 from npivsim.analysis import coverage, measures
 from npivsim.analysis.coverage import Coverage
 from npivsim.analysis.measures import Measured, error_of_mean
+from npivsim.analysis.sheets import own_name
 from npivsim.inference.registry import INTERVALS
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.ledger import PROBE
@@ -118,14 +119,17 @@ class CellSummary:
                     "failures": sum(self._counts.values()) - used,
                 }
 
-    def curves(self) -> Iterator[Record]:
+    def curves(self, keys: Container[str]) -> Iterator[Record]:
+        """Yield the rows of curves.csv, which has these key columns."""
         for target in self.group.targets:
             if target.is_curve and len(self._values):
-                columns = {name: each.tolist() for name, each in self.pointwise(target).items()}
-                for index, point in enumerate(self.group.readout.points):
-                    place = {f"z{k + 1}" if k else "z": value for k, value in enumerate(point)}
-                    numbers = {name: values[index] for name, values in columns.items()}
-                    yield {**self.keys, "target": target.name, **place, **numbers}
+                points = np.array(self.group.readout.points).T
+                columns = {f"z{k + 1}" if k else "z": z for k, z in enumerate(points)}
+                columns |= self.pointwise(target)
+                names = [own_name(name, keys) for name in columns]
+                for numbers in np.column_stack(list(columns.values())).tolist():
+                    own = dict(zip(names, numbers, strict=True))
+                    yield {**self.keys, "target": target.name, **own}
 
     def pointwise(self, target: Target) -> dict[str, Array]:
         """Return a curve's measures at each point. The band is truth +- a quantile of |error|."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from npivsim.analysis.cells import Record
 from npivsim.analysis.measures import Measured
-from npivsim.analysis.sheets import Row, number
+from npivsim.analysis.sheets import Row, number, own_name
 from npivsim.designs.expressions import Context
 from npivsim.numerics.arrays import Array
 from npivsim.study.keys import matches
@@ -27,6 +27,7 @@ def convergence_rates(rates: list[Rate], summary: Sequence[Row], keys: list[str]
     names = [key for key in keys if key != "n"]
     records: dict[tuple[str, ...], Record] = {}
     for rate in rates:
+        paper = Context({}).number(rate.paper) if rate.paper else None
         series = defaultdict(list)
         for row in summary:
             if row["measure"] == "mse" and matches(row, rate.where) and number(row["value"]) > 0:
@@ -37,8 +38,8 @@ def convergence_rates(rates: list[Rate], summary: Sequence[Row], keys: list[str]
                 slope = fitted_slope(*np.array(points).T)
                 records[values] = {
                     **dict(zip(names, values, strict=True)),
-                    "slope": slope.value,
+                    own_name("slope", names): slope.value,
                     "mcse": slope.mcse,
-                    "paper_slope": Context({}).number(rate.paper) if rate.paper else None,
+                    own_name("paper_slope", names): paper,
                 }
     return list(records.values())

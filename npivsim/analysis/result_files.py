@@ -9,7 +9,7 @@ from typing import Any
 
 from npivsim.analysis.cells import Record
 from npivsim.analysis.rates import convergence_rates
-from npivsim.analysis.sheets import Row, as_rows, from_csv, number, to_csv
+from npivsim.analysis.sheets import Row, as_rows, from_csv, number, own_name, to_csv
 from npivsim.analysis.verdicts import compare
 from npivsim.errors import InputError
 from npivsim.study.document import PlacedError
@@ -57,13 +57,24 @@ DERIVED = ("comparison", "rates")
 
 def columns_of(file: str, study: Study) -> list[str]:
     """Return the columns of a result file."""
+    keys, own = _keys_and_own(file, study)
+    return keys + [own_name(name, keys) for name in own]
+
+
+def _header(file: str, study: Study, has_rows: bool) -> list[str]:
+    """A file without rows has the same header in every format, whatever its keys are named."""
+    keys, own = _keys_and_own(file, study)
+    return columns_of(file, study) if has_rows else keys + own
+
+
+def _keys_and_own(file: str, study: Study) -> tuple[list[str], list[str]]:
     absent = {"tuning": "target", "failures": "target", "rates": "n"}.get(file)
     keys = [] if file == "figures" else [key for key in key_columns(study) if key != absent]
     own = list(COLUMNS[file])
     if file == "curves":
         most = max(len(design.roles.z) for design in study.designs.values())
         own[1:1] = [f"z{k}" for k in range(2, most + 1)]
-    return keys + own
+    return keys, own
 
 
 @dataclass(frozen=True)
@@ -96,7 +107,7 @@ class Results:
         files = {name: as_rows(records.get(name, ()), columns_of(name, study)) for name in COLUMNS}
         keys = key_columns(study)
         derived = {
-            "comparison": compare(study.published, files["summary"], keys),
+            "comparison": compare(study.published, files["summary"], files["failures"], keys),
             "rates": convergence_rates(study.rates, files["summary"], keys),
         }
         files.update({name: as_rows(derived[name], columns_of(name, study)) for name in DERIVED})
@@ -113,7 +124,8 @@ class Results:
 
     def csv(self, file: str) -> str:
         """Return the text of one result file."""
-        return to_csv([columns_of(file, self.study), *(row.values() for row in self.files[file])])
+        rows = self.files[file]
+        return to_csv([_header(file, self.study, bool(rows)), *(row.values() for row in rows)])
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -150,7 +162,7 @@ def _read_rows(folder: Path, file: str, study: Study) -> list[Row]:
     path = folder / f"{file}.csv"
     try:
         columns, rows = from_csv(path.read_text(encoding="utf-8-sig"))
-        if not set(columns) >= set(columns_of(file, study)):
+        if not set(columns) >= set(_header(file, study, bool(rows))):
             raise ValueError("a column is missing")
         for name in set(COLUMNS[file]) - TEXT_COLUMNS:
             for row in rows:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 #: A row as it stands in a file.
@@ -17,6 +17,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 def number(text: str) -> float:
     """Read a number; an empty field is NaN."""
     return float(text) if text else math.nan
+
+
+def is_number(text: str) -> bool:
+    """Say whether a field is a number."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def own_name(column: str, keys: Container[str]) -> str:
+    """Return the name of a column of results. It gives way to a key, such as a parameter."""
+    return own_name(f"{column}_result", keys) if column in keys else column
 
 
 def field_text(value: Any) -> str:
@@ -46,5 +56,5 @@ def from_csv(text: str) -> tuple[list[str], list[Row]]:
 
 
 def _guard(field: str) -> str:
-    dangerous = field.lstrip(" ").startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(field)
+    dangerous = field.lstrip(" ").startswith(_FORMULA_STARTS) and not is_number(field)
     return f"'{field}" if dangerous else field

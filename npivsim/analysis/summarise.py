@@ -17,7 +17,7 @@ from npivsim.simulation.row import Layout, from_format_1
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
 from npivsim.study.plan import Cell, Group
-from npivsim.study.references import FURTHER_MEASURES
+from npivsim.study.references import FURTHER_MEASURES, key_columns
 from npivsim.study.schema import Study
 
 
@@ -69,7 +69,7 @@ def _add(summary: Summary, study: Study, cell: CellSummary, named: set[str]) -> 
     files["failures"] += cell.failures()
     files["figures"] += series_from_draws(study, cell)
     if details:
-        files["curves"] += cell.curves()
+        files["curves"] += cell.curves(key_columns(study))
         files["distribution"] += cell.distribution()
     for event in cell.events:
         if event.traceback and len(summary.tracebacks) < 3:

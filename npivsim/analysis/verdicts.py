@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from npivsim.analysis.cells import Record
+from npivsim.analysis.flags import MANY, flagged_shares
 from npivsim.analysis.sheets import Row, number
 from npivsim.study.keys import describe, key_text, matches
 from npivsim.study.presentation import ESTIMATE, SPREAD, KnownDifference, Published
@@ -78,7 +79,9 @@ def lines(published: Published) -> Iterator[Line]:
         yield Line(where, printed, key_text(where.get("estimator")) in published.quoted)
 
 
-def compare(published: Published | None, summary: Sequence[Row], keys: list[str]) -> list[Record]:
+def compare(
+    published: Published | None, summary: Sequence[Row], failures: Sequence[Row], keys: list[str]
+) -> list[Record]:
     """Return the rows of comparison.csv. A published value that we lack has a row too."""
     if published is None:
         return []
@@ -87,10 +90,16 @@ def compare(published: Published | None, summary: Sequence[Row], keys: list[str]
         cells[tuple(row[key] for key in keys)][row["measure"]] = row
     shared = [(dict(zip(keys, here, strict=True)), cell) for here, cell in cells.items()]
     shared = [(place, cell) for place, cell in shared if matches(place, published.where)]
+    names = [key for key in keys if key != "target"]
+    shares = flagged_shares(failures, summary, names)
+
+    def unstable(place: Row) -> bool:
+        return shares.get(tuple(place[name] for name in names), 0) >= MANY
+
     records: list[Record] = []
     for line in lines(published):
         found = [
-            {**place, **_judged(published, line, measure, cell)}
+            {**place, **_judged(published, line, measure, cell, unstable(place))}
             for place, cell in shared
             if matches(place, line.where)
             for measure in cell
@@ -133,7 +142,9 @@ def _lacking(published: Published, line: Line, found: set[str]) -> Iterator[Reco
             yield {**place, **numbers, "verdict": "missing"}
 
 
-def _judged(published: Published, line: Line, measure: str, cell: Mapping[str, Row]) -> Record:
+def _judged(
+    published: Published, line: Line, measure: str, cell: Mapping[str, Row], unstable: bool
+) -> Record:
     row, claim = cell[measure], _claim(published, line, measure, cell)
     value, mcse = number(row["value"]), number(row["mcse"])
     z, verdict = claim.judge(value, mcse)
@@ -142,7 +153,7 @@ def _judged(published: Published, line: Line, measure: str, cell: Mapping[str, R
     reasons = [
         known.reason
         for known in published.known_differences
-        if matches(row, known.where) and _excuses(known, measure, value, claim)
+        if matches(row, known.where) and _excuses(known, measure, value, claim, unstable)
     ]
     return {
         "measure": measure,
@@ -191,12 +202,16 @@ def _printed_sd(published: Published, line: Line, measure: str) -> float | None:
     return line.printed.get("sd") if measure in ("mean", "bias") else None
 
 
-def _excuses(known: KnownDifference, measure: str, value: float, claim: Claim) -> bool:
+def _excuses(
+    known: KnownDifference, measure: str, value: float, claim: Claim, unstable: bool
+) -> bool:
     ranges = [known.range] if known.range else []
     if known.ratio:
         ranges.append(sorted(factor * claim.value for factor in known.ratio))
     if ranges:
         return all(_within(value, (low, high)) for low, high in ranges)
+    if unstable:  # Rounding sets the value, so no range could be stated.
+        return True
     if measure in _SIZES:
         widening = UNSTATED_FACTOR / FAR
         return _within(value, (claim.near[0] / widening, claim.near[1] * widening))

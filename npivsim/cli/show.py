@@ -19,36 +19,56 @@ from npivsim.errors import RunError
 )
 @click.option("--table", "chosen", metavar="TABLE", help="Print this table, not the main one.")
 @click.option("--all", "every", is_flag=True, help="Print every table of each study.")
-@click.option("--check", is_flag=True, help="Exit 1 if a cell differs for no listed reason.")
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Exit 1 if a published number has no result, or differs by more than the study explains.",
+)
+@click.option(
+    "--against",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Check too that the results match those in this folder, within rounding.",
+)
 def table(
-    names: tuple[str, ...], out: Path, format: str, chosen: str | None, every: bool, check: bool
+    names: tuple[str, ...],
+    out: Path,
+    format: str,
+    chosen: str | None,
+    every: bool,
+    check: bool,
+    against: Path | None,
 ) -> None:
     """Print the main table of each study NAME, or of all in --out, with no simulation."""
-    from npivsim.analysis.verdicts import complaint, unexplained
+    from npivsim.report.checks import Check
+    from npivsim.report.formats import all_tables
+    from npivsim.report.pivot import MAIN
     from npivsim.runs.api import StudyResult
     from npivsim.runs.folder import open_folder, restore_derived_files, result_folders
 
-    problems, gap = [], ""
+    checks, problems, gap = Check(out, against), [], ""
+    check = check or against is not None
     for folder in result_folders(out, names):
         try:
             results = open_folder(folder)
         except RunError as error:  # One unfinished run must not hide the other studies.
             problems.append(str(error))
+            checks.skip(folder.name)
             continue
         restore_derived_files(results)
         study = StudyResult(results)
-        for name in study.tables if every else [chosen or study.tables[0]]:
-            click.echo(gap + study.table(name, format), nl=False)
-            gap = "\n"
+        text = all_tables(results, format) if every else study.table(chosen or MAIN, format)
+        click.echo(gap + text, nl=False)
+        gap = "\n"
         if not every and not chosen and study.tables[1:] and format == "text":
             log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
-        if check and results.study.published:
-            problems += [
-                f"{results.name} {complaint(results.study.published, row, results.keys)}"
-                for row in unexplained(results.files["comparison"])
-            ]
-    if problems:
-        raise RunError("\n".join(problems))
+        if check:
+            checks.add(results)
+    closing = checks.closing() if check else []
+    if problems or checks.problems:
+        raise RunError("\n".join([*problems, *checks.problems, *closing]))
+    if closing:
+        click.echo("\n".join(["", *closing]), err=format != "text")
 
 
 @click.command(short_help="Draw the papers' figures and the diagnostic plots.")

@@ -49,13 +49,21 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
                 _draw(axes, layer, points, literal(shown or layer.draw), lines)
                 lines += layer.draw in ("estimate", "mean", "criterion")
         canvas.name_panel(axes, title if len(panels) > 1 else "", figure.xlabel, figure.ylabel)
+        if figure.scale != "linear" and any(each.draw == "criterion" for each in figure.layers):
+            axes.set(xscale="log", yscale="log")
+        if isinstance(figure.range, list) and figure.range[0] < figure.range[1]:
+            axes.set_xlim(*figure.range)
     return canvas
 
 
 def _within_draws(figure: Figure, rows: list[Row]) -> list[Row]:
     """Where replications are all that is shown beside the truth, cut the truth to their range."""
     drawn = [row for row in rows if figure.layers[int(row["layer"]) - 1].draw in FROM_DRAWS]
-    if not drawn or any(layer.draw not in (*FROM_DRAWS, "truth") for layer in figure.layers):
+    if (
+        not drawn
+        or figure.range
+        or any(layer.draw not in (*FROM_DRAWS, "truth") for layer in figure.layers)
+    ):
         return rows
     x = column(drawn, "x")
     low, high = x.min() - 0.05 * np.ptp(x), x.max() + 0.05 * np.ptp(x)
@@ -78,7 +86,7 @@ def _draw(axes: Axes, layer: Layer, points: list[Row], label: str, index: int) -
         axes.plot(x, y.T, color=COLOURS[0], alpha=0.2, lw=0.7)
         axes.plot([], [], color=COLOURS[0], lw=0.7, label=label)
     elif layer.draw == "criterion":
-        axes.loglog(x, y[0], label=label, color=COLOURS[index % 2], marker="o" * (len(x) == 1))
+        axes.plot(x, y[0], label=label, color=COLOURS[index % 2], marker="o" * (len(x) == 1))
     else:
         dashes = style(index + 1)["linestyle"]  # Solid is the truth's.
         axes.plot(x, y[0], color=style(index)["color"], linestyle=dashes, lw=1.8, label=label)

@@ -2,28 +2,16 @@
 
 import re
 import textwrap
-import unicodedata
 from collections.abc import Callable
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
-from npivsim.report.tables import Display
+from npivsim.analysis.result_files import Results
+from npivsim.report.latex import as_latex
+from npivsim.report.lettering import plain as plain
+from npivsim.report.pivot import pivots
+from npivsim.report.tables import Display, display, table_csv
 
 _WIDTH = 100
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
-_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "\N{LESS-THAN OR EQUAL TO}": r"$\leq$",
-    "\N{GREATER-THAN OR EQUAL TO}": r"$\geq$",
-    "\N{MINUS SIGN}": "$-$",
-}
 
 
 def as_text(table: Display) -> str:
@@ -62,31 +50,6 @@ def as_markdown(table: Display) -> str:
     return "\n\n".join([f"**{_markdown(table.title)}**", grid, *map(_markdown, table.notes)]) + "\n"
 
 
-def as_latex(table: Display) -> str:
-    """Return a `table` environment that needs only the booktabs package."""
-    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    lines = [r"\begin{table}", r"\centering", r"\footnotesize"]
-    lines += [
-        rf"\caption{{{_latex(table.title)}}}",
-        rf"\begin{{tabular}}{{{columns or 'l'}}}",
-        r"\toprule",
-    ]
-    if table.spans:
-        spans = [(name, count) for name, count in table.spans if count]
-        lines.append(
-            _latex_line([rf"\multicolumn{{{k}}}{{c}}{{{_latex(name)}}}" for name, k in spans])
-        )
-        ends = pairwise(accumulate(count for _, count in table.spans))
-        lines.append(" ".join(rf"\cmidrule(lr){{{start + 1}-{end}}}" for start, end in ends))
-    lines += [_latex_line([*map(_latex, table.header)]), r"\midrule"]
-    lines += [_latex_line([*map(_latex, line)]) for line in table.body]
-    lines += [r"\bottomrule", r"\end{tabular}", r"\par\medskip\raggedright"]
-    return (
-        "\n".join([*lines, *(rf"{_latex(note)}\par" for note in table.notes), r"\end{table}"])
-        + "\n"
-    )
-
-
 RENDERERS: dict[str, Callable[[Display], str]] = {
     "text": as_text,
     "markdown": as_markdown,
@@ -94,9 +57,12 @@ RENDERERS: dict[str, Callable[[Display], str]] = {
 }
 
 
-def plain(text: str) -> str:
-    """Return one line with no control character, which a terminal could act on."""
-    return "".join(mark if mark.isprintable() else " " for mark in text).strip()
+def all_tables(results: Results, format: str) -> str:
+    """Return every table of a study, as CSV or in one of `RENDERERS`. The first has its note."""
+    return "\n".join(
+        table_csv(pivot) if format == "csv" else RENDERERS[format](display(pivot, results, not k))
+        for k, pivot in enumerate(pivots(results))
+    )
 
 
 def _wrapped(note: str) -> str:
@@ -109,22 +75,3 @@ def _wrapped(note: str) -> str:
 def _markdown(text: str) -> str:
     escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", plain(text))
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(mark) or _greek(mark) for mark in plain(text))
-    return re.sub(r"^-(?=\d)", "$-$", escaped).replace("--", "-{}-")
-
-
-def _greek(mark: str) -> str:
-    found = _GREEK.fullmatch(unicodedata.name(mark, ""))
-    if found is None or found[2] == "OMICRON":
-        return mark
-    name = found[2].lower().replace("lamda", "lambda")
-    if found[1] == "SMALL":
-        return f"$\\{name}$"
-    return f"$\\{name.capitalize()}$" if name in _CAPITALS else mark
-
-
-def _latex_line(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"

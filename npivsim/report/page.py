@@ -47,7 +47,7 @@ def _section(results: Results) -> _Section:
         Counter(row["verdict"] for row in files["comparison"]),
         len(unexplained(files["comparison"])),
         sum(int(row["count"]) for row in files["failures"] if row["kind"] == "failure"),
-        [display(pivot, results) for pivot in pivots(results)],
+        [display(pivot, results, study_note=False) for pivot in pivots(results)],
         [
             (canvas.title or name, base64.b64encode(canvas.image("png", dpi=100)).decode())
             for name, canvas in figures(results)

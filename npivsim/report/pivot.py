@@ -1,6 +1,7 @@
 """Lays a study's results out as the tables that its file describes."""
 
 import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from npivsim.analysis.grids import edge_options, grid_options
 from npivsim.analysis.result_files import Results
-from npivsim.analysis.sheets import Row, number
+from npivsim.analysis.sheets import Row, number, own_name
 from npivsim.analysis.verdicts import lines
 from npivsim.designs.expressions import Context
 from npivsim.errors import InputError
@@ -130,9 +131,9 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
         )
         found[f"{interval}_length"] = Entry(number(row["mean_length"]))
     for row in files["rates"]:
-        index[address(row)]["slope"] = _entry(row, "slope", "mcse")
-        if row["paper_slope"]:
-            index[address(row)]["paper_slope"] = Entry(number(row["paper_slope"]))
+        index[address(row)]["slope"] = _entry(row, own_name("slope", keys), "mcse")
+        if paper := row[own_name("paper_slope", keys)]:
+            index[address(row)]["paper_slope"] = Entry(number(paper))
     for row in files["comparison"]:
         if row["verdict"] == "missing":
             index[address(row)].setdefault(row["measure"], _entry(row, "value", "mcse", row))
@@ -186,10 +187,11 @@ def _pivot(
 ) -> Pivot:
     layout = _with_points(layout, results)
     names, wanted = results.keys, set(layout.measures)
+    needed = wanted | {"mse"} if layout.ranked and "rank" in wanted else wanted
     cells = [
         (keys, found)
         for here, found in index.items()
-        if not wanted.isdisjoint(found)
+        if not needed.isdisjoint(found)
         and matches(keys := dict(zip(names, here, strict=True)), layout.where)
     ]
     columns = [key for key in layout.columns if key in names]
@@ -198,6 +200,8 @@ def _pivot(
     if layout.best:
         cells = _best(cells, names, [key for key in grid if key not in rows + columns])
         rows += [key for key in grid if key not in rows + columns and any(k[key] for k, _ in cells)]
+    if layout.ranked:
+        cells = _ranked(cells, [key for key in names if key not in ("estimator", *grid)])
     rows = _separating(cells, rows, columns, names)
     pivot = Pivot(name, layout, rows, columns, sources=[keys for keys, _ in cells])
     for keys, found in cells:
@@ -225,22 +229,42 @@ def _with_points(layout: Table, results: Results) -> Table:
 Cells = list[tuple[Row, dict[str, Entry]]]
 
 
+def _error(cell: tuple[Row, dict[str, Entry]]) -> float:
+    """Return a cell's MSE, to order by. An unknown one comes last."""
+    mse = cell[1]["mse"].value if "mse" in cell[1] else math.nan
+    return math.inf if math.isnan(mse) else mse
+
+
+def _rivals(cells: Cells, names: list[str]) -> Iterator[Cells]:
+    """Yield each set of cells that agree in `names`."""
+    groups = defaultdict(list)
+    for keys, found in cells:
+        groups[tuple(keys[name] for name in names)].append((keys, found))
+    yield from groups.values()
+
+
 def _best(cells: Cells, names: list[str], options: list[str]) -> Cells:
     """Keep, of the cells that differ only in `options`, the one with the least MSE."""
-
-    def rank(cell: tuple[Row, dict[str, Entry]]) -> tuple[bool, float]:
-        mse = cell[1]["mse"].value if "mse" in cell[1] else math.nan
-        return math.isnan(mse), mse
-
-    groups, kept = defaultdict(list), []
-    for keys, found in cells:
-        groups[tuple(keys[name] for name in names if name not in options)].append((keys, found))
-    for rivals in groups.values():
-        keys, found = min(rivals, key=rank)
+    kept = []
+    for rivals in _rivals(cells, [name for name in names if name not in options]):
+        keys, found = min(rivals, key=_error)
         if edges := edge_options(keys, [each for each, _ in rivals], options):
             found = {measure: replace(entry, edges=edges) for measure, entry in found.items()}
         kept.append((keys, found))
     return kept
+
+
+def _ranked(cells: Cells, names: list[str]) -> Cells:
+    """Order the cells that agree in `names` by MSE. Equal ones share a rank; a quoted has none."""
+    ordered = []
+    for rivals in _rivals(cells, names):
+        rivals.sort(key=_error)
+        errors = [_error(cell) for cell in rivals if "mse" in cell[1] and not cell[1]["mse"].quoted]
+        for keys, found in rivals:
+            if (error := _error((keys, found))) < math.inf and not found["mse"].quoted:
+                found = {**found, "rank": Entry(bisect_left(errors, error) + 1)}
+            ordered.append((keys, found))
+    return ordered
 
 
 def _separating(cells: Cells, rows: list[str], columns: list[str], names: list[str]) -> list[str]:

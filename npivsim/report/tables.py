@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import fmean, geometric_mean
 
 from npivsim.analysis.result_files import Results
-from npivsim.analysis.sheets import field_text, number, to_csv
+from npivsim.analysis.sheets import field_text, number, own_name, to_csv
 from npivsim.analysis.verdicts import Z_LIMIT
 from npivsim.inference.registry import INTERVALS
 from npivsim.report.pivot import Address, Entry, Pivot
@@ -121,22 +121,23 @@ def _paired(entry: Entry) -> bool:
 
 def table_csv(pivot: Pivot) -> str:
     """Return a table as CSV: one line for each of its rows, with every column's measures across."""
+    rows, measures = pivot.rows, pivot.measures
     parts = [
         (column, measure, part)
         for column in pivot.columns
-        for measure in pivot.measures
-        for part in _parts([pivot.entries.get((row, column, measure)) for row in pivot.rows])
+        for measure in measures
+        for part in _parts([pivot.entries.get((row, column, measure)) for row in rows])
     ]
-    header = [
-        " ".join(filter(None, [describe(dict(zip(pivot.column_keys, column, strict=True))), name]))
-        for column, measure, part in parts
-        for name in [measure if part == "value" else f"{measure}_{part}"]
-    ]
+    header = list(pivot.row_keys)
+    for column, measure, part in parts:
+        place = describe(dict(zip(pivot.column_keys, column, strict=True)))
+        name = measure if part == "value" else f"{measure}_{part}"
+        header.append(own_name(f"{place} {name}" if place else name, header))
     lines = [
         [*row, *(_field(pivot.entries.get((row, c, m)), part) for c, m, part in parts)]
-        for row in pivot.rows
+        for row in rows
     ]
-    return to_csv([[*pivot.row_keys, *header], *lines])
+    return to_csv([header, *lines])
 
 
 def _parts(entries: list[Entry | None]) -> Iterator[str]:
@@ -202,7 +203,7 @@ class _Formatter:
         if entry.quoted:
             theirs = self._printed(entry.value, measure)
             return ["", theirs, "quoted"] if width > 1 else [f"{theirs} (quoted)"]
-        decimals = self._decimals(measure)
+        decimals = 0 if isinstance(entry.value, int) else self._decimals(measure)
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
         if self._is_single(measure):
             error = entry.mcse * math.sqrt(entry.replications)

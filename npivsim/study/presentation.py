@@ -84,6 +84,8 @@ class Table(Model):
     """Closed forms in n and the parameters, which `measures` may then name."""
     best: bool = False
     """Show only the tuning cell with the least MSE, and name it."""
+    ranked: bool = False
+    """Order the estimators of each case by their MSE, and offer the measure `rank`."""
     geometric_mean: bool = False
     """End with the geometric mean of each column."""
     footer: Annotated[
@@ -127,4 +129,8 @@ class Figure(Model):
     where: Where = Field(default_factory=dict)
     xlabel: Text = "z"
     ylabel: Text = "phi(z)"
+    range: Range | Literal["sample"] | None = None
+    """The ends of the horizontal axis, or `sample` for estimates over the whole range of z."""
+    scale: Literal["linear", "log"] | None = None
+    """That of both axes of a criterion; log by default."""
     layers: list[Layer] = Field(min_length=1, max_length=20)

@@ -145,7 +145,7 @@ class References:
         self._where(table.where, (*place, "where"))
         _require_known(table.rows, self._known, "key", (*place, "rows"))
         _require_known(table.columns, self._known, "key", (*place, "columns"))
-        measures = [*TABLE_MEASURES, *table.formulas]
+        measures = [*TABLE_MEASURES, *table.formulas, *["rank"] * table.ranked]
         _require_known(table.measures, measures, "measure", (*place, "measures"))
         names = ["n", *(key for entry in self._study.designs.values() for key in entry.parameters)]
         for label, text in table.formulas.items():

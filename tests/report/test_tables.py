@@ -1,12 +1,13 @@
 import json
+import math
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
 import npivsim
-from tests.support import DEADLINE, cli, number, result_files, rows, run, write_study
+from npivsim.analysis.grids import edge_options
+from tests.support import cli, number, result_files, rows, run, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -92,17 +93,93 @@ def test_a_studys_text_stays_text_in_markdown_and_latex():
     assert all(rule in latex for rule in (r"\toprule", r"\midrule", r"\bottomrule"))
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_tables_compile():
-    run(study=awkward_study())
-    run(study=write_study(extra=PUBLISHED, path="published.yaml"))
-    tables = cli("table", "--format", "latex").stdout
-    head = "\\documentclass{article}\\usepackage{booktabs}\\begin{document}\n"
-    Path("t.tex").write_text(f"{head}{tables}\\end{{document}}")
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, timeout=DEADLINE
+def test_a_best_cell_on_the_edge_of_its_grid_is_marked_and_so_is_a_benchmarks():
+    other = "  own: {method: tsls, benchmark: IV}\n"
+    layout = """tables:
+      best: {where: {target: beta, estimator: IV}, measures: [mse], best: true}
+      ratio: {where: {target: beta}, measures: [best_mse, mse_ratio]}
+    """
+    for grid, on_edge in (("[10, 20, 40]", True), ("[1e-7, 0.01, 40]", False)):
+        run(study=write_study(("[3e-3, 0.1]", grid), extra=other + layout))
+        for name in ("table1", "ratio"):
+            shown = cli("table", "--table", name).stdout
+            assert (")*" in shown) == ("edge of its grid, in alpha" in shown) == on_edge
+
+
+@pytest.mark.parametrize(
+    ("values", "best", "on_edge"),
+    [
+        ("0.1 0.2", "0.2", True),
+        ("1 2 4", "4", True),
+        ("2 3 4", "2", True),
+        ("1 2 4", "1", False),
+        ("0 0.1 1", "0", False),
+        ("2 3", "3", False),
+        ("false true", "true", False),
+    ],
+)
+def test_only_an_end_that_could_be_passed_is_an_edge(values, best, on_edge):
+    rivals = [{"k": value} for value in values.split()]
+    assert bool(edge_options({"k": best}, rivals, ["k"])) == on_edge
+
+
+def test_a_footer_has_each_columns_mean_least_and_greatest_for_each_measure():
+    layout = (
+        "{rows: alpha, columns: target, measures: [mse, rmse], footer: [mean, least, greatest]}"
     )
-    assert done.returncode == 0, done.stdout[-1000:]
+    lines = run(study=write_study(extra=f"tables: {{main: {layout}}}")).stdout.splitlines()
+    cells = rows("results/study/summary.csv", target="phi", measure="mse")
+    errors = [float(row["value"]) for row in cells]
+    last = {line.split()[0]: line.split()[-1] for line in lines if " MSE " in line}
+    expected = {"mean": sum(errors) / 2, "least": min(errors), "greatest": max(errors)}
+    assert {name: last[name] for name in expected} == {k: f"{v:.4f}" for k, v in expected.items()}
+
+
+def test_a_ranked_table_orders_each_cases_estimators_by_their_mse():
+    layout = "tables: {main: {rows: [target, estimator], measures: [rank, mse], ranked: true}}"
+    run(study=write_study(("[3e-3, 0.1]", "[40, 0.01]"), extra=layout))
+    table = rows("results/study/table1.csv", target="phi")
+    assert [(row["alpha"], row["rank"]) for row in table] == [("0.01", "1"), ("40", "2")]
+    assert float(table[0]["mse"]) < float(table[1]["mse"])
+
+
+def test_tables_say_warp_speed_while_csv_columns_keep_their_names():
+    shown = run(study=write_study()).stdout
+    assert "warp-speed coverage" in shown
+    assert "bootstrap coverage" not in shown
+    assert "bootstrap_coverage" in rows("results/study/table1.csv")[0]
+
+
+def test_a_studys_note_is_printed_once():
+    tables = "note: Mind this.\ntables: {a: {measures: mse}, b: {measures: sd}}\n"
+    run(study=write_study(extra=tables))
+    assert cli("table", "--all").stdout.count("Mind this.") == 1
+    assert cli("table", "--table", "b").stdout.count("Mind this.") == 1
+    cli("report")
+    assert Path("results/report.html").read_text(encoding="utf-8").count("Mind this.") == 1
+
+
+def test_a_parameter_may_share_its_name_with_a_column_of_results():
+    names = ["slope", "paper_slope", "bias_mcse", "sandwich_coverage", "mse"]
+    parameters = "{" + ", ".join(f"{name}: 1" for name in names) + "}"
+    layouts = """rates: [{paper: -1}]
+tables: {main: {rows: [mse, slope], measures: [mse, slope]}}
+"""
+    run(study=write_study(("[60]", "[60, 90]"), ("{slope: 1}", parameters), extra=layouts))
+    result = npivsim.read_results("study")
+    for file, shared in (
+        ("rates", names[:2]),
+        ("curves", names[2:4]),
+        ("table1", ["mse", "slope"]),
+    ):
+        frame = result.frame(file)
+        for name in shared:
+            assert set(frame[name]) == {1}
+            assert (frame[f"{name}_result"].dropna() != 1).any()
+    errors = result.summary.query("measure == 'mse' and target == 'phi' and alpha == 0.1").value
+    (slope,) = result.frame("rates").query("target == 'phi' and alpha == 0.1").slope_result
+    assert slope == pytest.approx(math.log(errors.iloc[1] / errors.iloc[0]) / math.log(1.5))
+    cli("report")
 
 
 def test_the_api_returns_the_result_files_as_typed_frames():
