@@ -1,39 +1,12 @@
-"""Every method in each of its variants, with a sample that suits it."""
+"""Every method in each of its variants, with a sample that suits it.
 
-from dataclasses import dataclass, replace
+A method that is not listed here has its cases in a file of its own, in `methods/`.
+"""
 
 import pytest
 
-from npivsim.model.sample import Sample
-from tests.estimators.support import as_instruments, draw
-
-#: Rounding, magnified by the ill-posedness of an ordinary fit.
-ROUNDING = 1e-9
-#: The two-step system and the integral of `local_iv` use a coarser quadrature than their twins.
-QUADRATURE = 1e-5
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    data: Sample
-    options: dict
-    tolerance: float = ROUNDING
-
-    @property
-    def sample(self):
-        """A copy with no remembered matrices, so that no test depends on another."""
-        return replace(self.data)
-
-    def __str__(self):
-        roles = self.data.roles
-        options = ",".join(f"{key}={value}" for key, value in self.options.items())
-        columns = f"x{len(roles.x)}z{len(roles.z)}w{len(roles.w)}"
-        return f"{self.name}-{columns}-{options}".replace(" ", "")
-
-
-def variants(name, sample, shared, *changes, tolerance=ROUNDING):
-    return [Case(name, sample, shared | change, tolerance) for change in changes or [{}]]
+from npivsim.estimators.registry import METHODS
+from tests.estimators.support import QUADRATURE, as_instruments, draw, own_file, variants
 
 
 def over(cases):
@@ -137,3 +110,5 @@ CASES = [
     *variants("ols", draw(2, 2, 4), {}, *INTERCEPTS),
     *variants("tsls", as_instruments(draw(2, 2, 4), "x0"), {}, *INTERCEPTS),
 ]
+_LISTED = {case.name for case in CASES}
+CASES += [case for name in METHODS if name not in _LISTED for case in own_file(name).CASES]

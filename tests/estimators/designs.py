@@ -6,7 +6,7 @@ import numpy as np
 
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
-from tests.estimators.support import make_sample
+from tests.estimators.support import make_sample, own_file
 
 POINTS = np.linspace(-1.2, 1.2, 13)[:, None]
 
@@ -88,4 +88,5 @@ DESIGNS = {
 
 
 def truth_for(name, n, seed=0):
-    return DESIGNS[name](np.random.default_rng(seed), n)
+    design = DESIGNS.get(name) or own_file(name).design
+    return design(np.random.default_rng(seed), n)

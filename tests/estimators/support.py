@@ -1,6 +1,7 @@
 """Seeded samples, and one way to call any method or its twin."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +17,39 @@ from tests.twins import (
     florens_lapenta,
     hall_horowitz,
 )
+
+#: Rounding, magnified by the ill-posedness of an ordinary fit.
+ROUNDING = 1e-9
+#: The two-step system and the integral of `local_iv` use a coarser quadrature than their twins.
+QUADRATURE = 1e-5
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    data: Sample
+    options: dict
+    tolerance: float = ROUNDING
+
+    @property
+    def sample(self):
+        """A copy with no remembered matrices, so that no test depends on another."""
+        return replace(self.data)
+
+    def __str__(self):
+        roles = self.data.roles
+        options = ",".join(f"{key}={value}" for key, value in self.options.items())
+        columns = f"x{len(roles.x)}z{len(roles.z)}w{len(roles.w)}"
+        return f"{self.name}-{columns}-{options}".replace(" ", "")
+
+
+def variants(name, sample, shared, *changes, tolerance=ROUNDING):
+    return [Case(name, sample, shared | change, tolerance) for change in changes or [{}]]
+
+
+def own_file(name):
+    """Return the module with a method's `CASES`, `twin` and `design`."""
+    return import_module(f"tests.estimators.methods.{name}")
 
 
 def make_sample(y, x=None, z=None, w=None):
@@ -126,7 +160,7 @@ def twin_estimates(name, sample, points, **options):
             return np.concatenate(baselines.tsls(y, x, z, w, points, **options))
         case "sieve":
             return _sieve(sample, points, options)
-    raise KeyError(f"{name} has no twin")
+    return own_file(name).twin(sample, points, **options)
 
 
 def _hall_horowitz(sample, points, options):

@@ -7,8 +7,9 @@ import pytest
 
 from npivsim.model.fit import Query, predict
 from npivsim.numerics import epanechnikov, gaussian, integrated, maps
-from tests.estimators.cases import CASES, RIDGE, TIKHONOV, WIDTHS, Case, over, variants
+from tests.estimators.cases import CASES, RIDGE, TIKHONOV, WIDTHS, over
 from tests.estimators.support import (
+    Case,
     draw,
     estimates,
     fit_as_given,
@@ -16,6 +17,7 @@ from tests.estimators.support import (
     gap,
     points_for,
     twin_estimates,
+    variants,
     with_outliers,
 )
 
