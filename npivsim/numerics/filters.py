@@ -17,6 +17,10 @@ import numpy as np
 from npivsim.errors import EstimationError
 from npivsim.numerics.arrays import Array
 
+# Smoothers keep constants, so 1 is always an eigenvalue. Rounding must not decide whether a cut-off
+# at 1 keeps it: an eigenvalue this close to the threshold counts as equal, and is dropped.
+_TIE = 1e-9
+
 
 class Filter(Protocol):
     """A filter on one core."""
@@ -147,7 +151,7 @@ class Spectrum:
     def cutoff(self, threshold: float) -> Filter:
         """f = 1 / lambda where sqrt(lambda) > threshold, else 0; real parts are compared."""
         values, left, right = self._eigenvectors
-        kept = int((values.real > threshold**2).sum())
+        kept = int((values.real > threshold**2 * (1 + _TIE)).sum())
         values, left, right = values[:kept], left[:, :kept].T, right[:, :kept]
         coordinates = np.linalg.solve(left @ right, left)
         return MatrixFilter(
