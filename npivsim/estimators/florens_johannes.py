@@ -16,7 +16,7 @@ import numpy as np
 
 from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
-from npivsim.model.fit import LinearFit, no_basis, solve_for_beta
+from npivsim.model.fit import Fit, LinearFit, Query, solve_for_beta
 from npivsim.model.method import Candidates, Operator, Solved, role_refusal
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column
 from npivsim.model.partly_linear import partly_linear_operator
@@ -144,16 +144,32 @@ class FlorensJohannesSeparate(NormalizingMethod):
     def prepare_as_given(self, sample: Sample) -> Operator:
         bandwidth = per_column(self.bandwidth_w, sample.w)
         gram = NormalGram.fit(sample.w, bandwidth, self.tau_scale, self.normalize).at_points()
+        return Solved(_SeparateFit(sample, gram, self.normalize))
+
+
+class _SeparateFit(Fit):
+    """(3.3) is a U-statistic, so a row enters it twice: by its error, and by its x in others' g."""
+
+    def __init__(self, sample: Sample, gram: WeightedKernel, centred: bool) -> None:
+        self._y, self._x, self._gram, self._centred = sample.y, sample.x, gram, centred
         instruments = gram.apply(sample.x) - gram.left * sample.x
-        weights = solve_for_beta(instruments.T @ sample.x, instruments.T)
-        beta = weights @ sample.y
-        return Solved(
-            LinearFit(
-                sample.y,
-                beta,
-                np.empty(0),
-                no_basis(0),
-                lambda: sample.x @ beta,
-                lambda rows: (weights, np.zeros((len(rows), sample.n))),
-            )
-        )
+        self._moments = instruments.T @ sample.x
+        self._weights = solve_for_beta(self._moments, instruments.T)
+        self.beta = self._weights @ sample.y
+
+    def curve(self, query: Query) -> Array:
+        return np.zeros(len(query.points))
+
+    def residuals(self) -> Array:
+        return self._y - self._x @ self.beta
+
+    def weights(self, query: Query) -> tuple[Array, Array]:
+        return self._weights, np.zeros((len(query.points), len(self._y)))
+
+    def extra_scores(self, query: Query) -> tuple[Array, Array]:
+        """Return X T_Z phi of Theorem 3.2: x_i sum over j != i of K_h(w_j - w_i) u_j / tau(w_j)."""
+        residuals = self.residuals()[:, None]
+        smoothed = self._gram.apply_transposed(residuals) - self._gram.left * residuals
+        if self._centred:  # Each row also moves the mean that was taken from x.
+            smoothed = centre(smoothed)
+        return solve_for_beta(self._moments, (self._x * smoothed).T), self.weights(query)[1]

@@ -1,12 +1,15 @@
 """`normalize`: estimate on centred y and x, and restore the level afterwards.
 
-A penalty shrinks phi towards zero, level included, and a shrunken level leaks into beta.
+A penalty shrinks phi towards zero, level included, and a shrunken level leaks into beta. Without z,
+phi is that level alone: the intercept.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from npivsim.model.fit import Fit, Query
 from npivsim.model.method import Method, Operator
@@ -29,8 +32,7 @@ class NormalizingMethod(Method):
         """Build the operator with no centring."""
 
     def prepare(self, sample: Sample) -> Operator:
-        # Without phi there is no level to restore, and centring would add an intercept.
-        if not self.normalize or not sample.roles.z:
+        if not self.normalize or (not sample.roles.z and _spans_constant(sample.x)):
             return self.prepare_as_given(sample)
         return CentredOperator(self.prepare_as_given(centred(sample)), sample)
 
@@ -38,10 +40,15 @@ class NormalizingMethod(Method):
 def centred(sample: Sample) -> Sample:
     """Return the sample with y and x centred."""
     return remembered(
-        sample,
-        "centred",
-        lambda: Sample(centre(sample.y), centre(sample.x), sample.z, sample.w, sample.roles),
+        sample, "centred", lambda: replace(sample, y=centre(sample.y), x=centre(sample.x))
     )
+
+
+def _spans_constant(x: Array) -> bool:
+    """Whether x brings its own intercept, as a full set of dummies does."""
+    columns = x / np.maximum(np.abs(x).max(axis=0), 1e-300)
+    ones = np.ones(len(x))
+    return bool(np.abs(columns @ np.linalg.lstsq(columns, ones)[0] - ones).max() < 1e-12)
 
 
 class CentredOperator(Operator):
@@ -78,3 +85,17 @@ class CentredFit(Fit):
         if query.derivative is None:
             of_curve += 1 / of_curve.shape[1] - self._operator.mean_x @ of_beta
         return of_beta, of_curve
+
+    def extra_scores(self, query: Query) -> tuple[Array, Array] | None:
+        return self._with_level(self.inner.extra_scores(query), query)
+
+    def covariance_root(self, query: Query) -> tuple[Array, Array] | None:
+        return self._with_level(self.inner.covariance_root(query), query)
+
+    def _with_level(
+        self, parts: tuple[Array, Array] | None, query: Query
+    ) -> tuple[Array, Array] | None:
+        """Pass the scores of beta on to the level of phi."""
+        if parts is None or query.derivative is not None:
+            return parts
+        return parts[0], parts[1] - self._operator.mean_x @ parts[0]

@@ -127,7 +127,7 @@ def test_florens_johannes_curve_is_the_printed_formula_that_projects_out_x(integ
 def test_florens_johannes_without_z_is_gmm_under_the_weight_tau():
     sample = draw(2, 0, 3)
     weighted = sample.x.T @ florens_johannes.gram(sample.w, 0.7, "exact", 2.0)
-    fit = fit_method("florens_johannes", sample, alpha=1, bandwidth_w=0.7, tau_scale=2.0)
+    fit = fit_as_given("florens_johannes", sample, alpha=1, bandwidth_w=0.7, tau_scale=2.0)
     assert gap(fit.beta, np.linalg.solve(weighted @ sample.x, weighted @ sample.y)) < 1e-9
 
 

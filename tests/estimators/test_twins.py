@@ -54,7 +54,7 @@ def test_normalize_fits_centred_data_and_restores_the_level(case):
     mean_y, mean_x = sample.y.mean(), sample.x.mean(axis=0)
     centred = replace(sample, y=sample.y - mean_y, x=sample.x - mean_x)
     expected = twin_estimates(case.name, centred, points, **case.options)
-    if sample.roles.z:
+    if not METHODS[case.name].regresses_on_path:
         expected[len(mean_x) :] += mean_y - mean_x @ expected[: len(mean_x)]
     fit = fit_method(case.name, sample, **case.options)
     assert gap(estimates(fit, points), expected) < case.tolerance
