@@ -76,12 +76,14 @@ def table(
 @out_option
 def plot(names: tuple[str, ...], out: Path) -> None:
     """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
+    from npivsim.progress import showing_progress
     from npivsim.report.figures import write_figures
     from npivsim.runs.folder import open_folder, result_folders
 
-    for folder in result_folders(out, names):
-        for path in write_figures(open_folder(folder)):
-            click.echo(path)
+    with showing_progress():
+        paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
+    for path in paths:
+        click.echo(path)
 
 
 @click.command(short_help="Write one self-contained page of all results.")

@@ -1,6 +1,9 @@
 """All the figures of a study: those that its file describes, then the diagnostic plots."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,30 +12,56 @@ from matplotlib.axes import Axes
 from npivsim.analysis.result_files import Results
 from npivsim.analysis.sheets import Row, number
 from npivsim.disk import write_atomically
-from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
-from npivsim.report.diagnostics import diagnostics
+from npivsim.report.canvas import BLACK, COLOURS, GREY, Canvas, literal, signature, style
+from npivsim.report.diagnostics import NAMES, diagnostics
+from npivsim.report.drawing import Sketch, drawn
 from npivsim.report.series import column, grouped
 from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
 
 _MOST_PANELS = 9
+_FORMATS = ("png", "pdf")
+_DIAGNOSTIC = re.compile(rf"({'|'.join(NAMES)})(_[2-4])?(_diagnostic)?")
 
 
-def figures(results: Results) -> Iterator[tuple[str, Canvas]]:
-    """Yield each figure with its file's name."""
+def sketches(results: Results) -> Iterator[Sketch]:
+    """Yield the study's figures, undrawn."""
     described = grouped(results.files["figures"], ["figure"])
     for (name,), rows in described.items():
-        yield name, _described(results.study.figures[name], rows)
-    for name, canvas in diagnostics(results):
-        yield f"{name}_diagnostic" if (name,) in described else name, canvas
+        figure, panels = results.study.figures[name], len({row["panel"] for row in rows})
+        yield Sketch(name, figure.title, panels, partial(_described, figure, rows))
+    for sketch in diagnostics(results):
+        yield replace(sketch, name=sketch.name + "_diagnostic" * ((sketch.name,) in described))
 
 
-def write_figures(results: Results) -> Iterator[Path]:
-    """Write each figure as PNG and PDF, and yield the paths."""
-    for name, canvas in figures(results):
-        for format in ("png", "pdf"):
-            path = results.folder / "figures" / f"{name}.{format}"
-            write_atomically(path, canvas.image(format))
-            yield path
+def write_figures(studies: Sequence[Results]) -> list[Path]:
+    """Write each figure as PNG and PDF, remove those that a study no longer has, and list them."""
+    planned = [(each.folder / "figures", sketch) for each in studies for sketch in sketches(each)]
+    paths = []
+    for (folder, sketch), files in zip(
+        planned, drawn([each for _, each in planned], _files), strict=True
+    ):
+        for format, content in files.items():
+            paths.append(folder / f"{sketch.name}.{format}")
+            write_atomically(paths[-1], content)
+    for results in studies:
+        for path in set((results.folder / "figures").glob("*")) - set(paths):
+            if _was_drawn_here(path) and not any(map(path.samefile, paths)):
+                path.unlink()
+    return paths
+
+
+def _files(sketch: Sketch) -> dict[str, bytes]:
+    canvas = sketch.draw()
+    return {format: canvas.image(format, name=sketch.name) for format in _FORMATS}
+
+
+def _was_drawn_here(path: Path) -> bool:
+    """Tell a figure of `plot` from a user's file. Version 0.1.0 did not sign its figures."""
+    if path.suffix[1:] not in _FORMATS or not path.is_file():
+        return False
+    content = path.read_bytes()
+    unsigned = _DIAGNOSTIC.fullmatch(path.stem) and b"Matplotlib" in content
+    return bool(unsigned) or signature(path.stem).encode() in content
 
 
 def _described(figure: Figure, rows: list[Row]) -> Canvas:
@@ -58,14 +87,14 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
 
 def _within_draws(figure: Figure, rows: list[Row]) -> list[Row]:
     """Where replications are all that is shown beside the truth, cut the truth to their range."""
-    drawn = [row for row in rows if figure.layers[int(row["layer"]) - 1].draw in FROM_DRAWS]
+    shown = [row for row in rows if figure.layers[int(row["layer"]) - 1].draw in FROM_DRAWS]
     if (
-        not drawn
+        not shown
         or figure.range
         or any(layer.draw not in (*FROM_DRAWS, "truth") for layer in figure.layers)
     ):
         return rows
-    x = column(drawn, "x")
+    x = column(shown, "x")
     low, high = x.min() - 0.05 * np.ptp(x), x.max() + 0.05 * np.ptp(x)
     return [row for row in rows if low <= number(row["x"]) <= high]
 

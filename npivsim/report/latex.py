@@ -13,7 +13,7 @@ from npivsim.report.lettering import can_set, characters, latex_text, plain
 from npivsim.report.tables import Display
 
 #: A little within the text block of `article`, which is 345 by 550 at least.
-_PAGE_WIDTH, _PAGE_HEIGHT = 342, 530
+_PAGE_WIDTH, _PAGE_HEIGHT = 342, 515
 _LINE, _CAPTION_LINE, _RULES = 9.5, 13, 21
 #: Between columns: as a rule, and where that saves a panel.
 _GAP, _TIGHT_GAP = 8, 4.5

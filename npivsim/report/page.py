@@ -9,47 +9,69 @@ from jinja2 import Environment, StrictUndefined
 
 from npivsim.analysis.result_files import Results
 from npivsim.analysis.verdicts import unexplained
-from npivsim.progress import track
-from npivsim.report.figures import figures
+from npivsim.report.drawing import Sketch, drawn
+from npivsim.report.figures import sketches
 from npivsim.report.pivot import pivots
 from npivsim.report.tables import Display, display
+
+#: The blocks of the scorecard, by a study's `scorecard`.
+_BLOCKS = {
+    "papers": "The five papers",
+    "later": "Later papers",
+    "other": "Other readings, and our own studies",
+}
 
 
 @dataclass(frozen=True)
 class _Section:
     results: Results
+    block: str
     verdicts: Counter[str]
     unexplained: int
     failures: int
     tables: list[Display]
-    #: Each figure's title, and its PNG in base 64.
-    images: list[tuple[str, str]]
+    figures: list[Sketch]
+    #: How many further pages of diagnostic plots `npivsim plot` draws.
+    left_out: int
 
 
 def page(studies: list[Results]) -> str:
-    """Return the HTML. The main study of each paper comes first, published tables leading."""
+    """Return the HTML. Within a block, a paper's main study and published tables come first."""
     names = [each.name for each in studies]
 
-    def rank(results: Results) -> tuple[bool, bool, bool]:
+    def rank(results: Results) -> tuple[int, bool, bool, bool]:
+        study = results.study
         companion = any(results.name.startswith(f"{name}_") for name in names)
-        return not results.study.citation, companion, not results.study.published
+        return (
+            list(_BLOCKS).index(study.scorecard),
+            not study.citation,
+            companion,
+            not study.published,
+        )
 
-    sections = [_section(each) for each in track(sorted(studies, key=rank), "report")]
+    sections = [_section(each) for each in sorted(studies, key=rank)]
+    images = drawn([sketch for section in sections for sketch in section.figures], _embedded)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(sections=sections)
+    blocks = any(each.study.scorecard != "other" for each in studies)
+    return environment.from_string(template).render(
+        sections=sections, next_image=iter(images).__next__, blocks=blocks
+    )
+
+
+def _embedded(sketch: Sketch) -> str:
+    return base64.b64encode(sketch.draw().compact_image()).decode()
 
 
 def _section(results: Results) -> _Section:
-    files = results.files
+    files, figures = results.files, list(sketches(results))
     return _Section(
         results,
+        _BLOCKS[results.study.scorecard],
         Counter(row["verdict"] for row in files["comparison"]),
         len(unexplained(files["comparison"])),
         sum(int(row["count"]) for row in files["failures"] if row["kind"] == "failure"),
         [display(pivot, results, study_note=False) for pivot in pivots(results)],
-        [
-            (canvas.title or name, base64.b64encode(canvas.image("png", dpi=100)).decode())
-            for name, canvas in figures(results)
-        ],
+        [sketch for sketch in figures if not sketch.continues],
+        sum(sketch.continues for sketch in figures),
     )

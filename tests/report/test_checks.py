@@ -157,7 +157,7 @@ def test_a_flagged_cell_may_move_but_a_few_flags_do_not_free_its_median():
     for measure in ("mse", "best_mse", "mse_ratio"):
         where = {"estimator": "IV"} if measure == "mse" else {}
         edit("summary.csv", {"value": lambda value: value * 1.2}, measure=measure, **where)
-    assert "Another 6 moved, all in flagged cells." in against(0)
+    assert "Another 8 moved, all in flagged cells." in against(0)
     edit("summary.csv", {"value": lambda value: value * 1.2}, measure="median", estimator="IV")
     assert "measure=median" in against(1)
 

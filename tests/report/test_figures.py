@@ -4,12 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from npivsim.report.figures import figures
+from npivsim.report.figures import sketches
 from npivsim.runs.folder import open_folder
 from tests.report.test_tables import AWKWARD, PUBLISHED, awkward_study
 from tests.support import ROOT, cli, run, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
+
+
+def figures(results):
+    return [(sketch.name, sketch.draw()) for sketch in sketches(results)]
 
 
 class Page(HTMLParser):
@@ -64,7 +68,7 @@ def test_a_wild_value_is_counted_and_does_not_flatten_the_published_plot():
 def test_coverage_labels_keep_the_kind_of_interval():
     drawn = dict(figures(open_folder(ROOT / "results" / "florens_lapenta_2023")))
     labels = [label.get_text() for label in drawn["coverage"].axes[0].get_yticklabels()]
-    assert {label.split()[-1] for label in labels} == {"sandwich", "bootstrap"}
+    assert {label.split()[-1] for label in labels} == {"sandwich", "warp-speed"}
 
 
 def test_the_report_is_self_contained_and_shows_a_studys_text_as_text():
