@@ -5,6 +5,7 @@ error of the mean of the measure's influence values, or a jackknife.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,10 @@ def error_of_mean(values: Array) -> Array:
     """Return the standard error of the mean over the first axis; NaN for one replication."""
     if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
-    return values.std(axis=0, ddof=1) / math.sqrt(len(values))
+    # A grid has thousands of cells, and for each `std` would spend longer on its arguments.
+    count = len(values)
+    squares = np.square(values - np.add.reduce(values) / count)
+    return np.sqrt(np.add.reduce(squares) / (count - 1)) / math.sqrt(count)
 
 
 def mean_of(values: Array) -> Measured:
@@ -70,9 +74,7 @@ def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
         return dict.fromkeys(COEFFICIENT_MEASURES + ERROR_MEASURES, UNKNOWN)
     mean = mean_of(estimates)
     squares = np.square(estimates - mean.value)
-    (low, of_low), (median, of_median), (high, of_high) = (
-        _quantile(estimates, probability) for probability in (0.25, 0.5, 0.75)
-    )
+    (low, of_low), (median, of_median), (high, of_high) = _quantiles(estimates, 0.25, 0.5, 0.75)
     return {
         "mean": mean,
         "median": Measured(median, float(error_of_mean(of_median))),
@@ -88,7 +90,7 @@ def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
 def further_coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
     """Return the measures of one coefficient that go beyond its mean and spread."""
     errors = estimates - truth
-    median, of_median = _quantile(errors, 0.5)
+    ((median, of_median),) = _quantiles(errors, 0.5)
     return {
         **({"relative_bias": mean_of(errors / truth)} if truth else {}),
         "median_bias": Measured(median, float(error_of_mean(of_median))),
@@ -141,11 +143,14 @@ def window(probability: float, count: int) -> tuple[float, float]:
     return probability - half, probability + half
 
 
-def _quantile(values: Array, probability: float) -> tuple[float, Array]:
-    """Return a quantile q and its influence values, (p - [x <= q]) / density(q)."""
-    below, above = window(probability, len(values))
-    low, quantile, high = np.quantile(values, [below, probability, above])
-    return float(quantile), (probability - (values <= quantile)) * (high - low) / (above - below)
+def _quantiles(values: Array, *probabilities: float) -> Iterator[tuple[float, Array]]:
+    """Yield each quantile q and its influence values, (p - [x <= q]) / density(q)."""
+    ordered, ranks = np.sort(values), np.arange(len(values), dtype=float)
+    for probability in probabilities:
+        below, above = window(probability, len(values))
+        places = [share * ranks[-1] for share in (below, probability, above)]
+        low, quantile, high = np.interp(places, ranks, ordered).tolist()
+        yield quantile, (probability - (values <= quantile)) * ((high - low) / (above - below))
 
 
 def _root(square: Measured) -> Measured:

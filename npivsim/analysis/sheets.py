@@ -31,6 +31,8 @@ def own_name(column: str, keys: Container[str]) -> str:
 
 def field_text(value: Any) -> str:
     """Write a value; NaN and None are empty."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
     return "" if value is None else str(value)

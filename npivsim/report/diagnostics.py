@@ -29,9 +29,9 @@ Painter = Callable[[Axes, list[Row]], tuple[str, str]]
 log = logging.getLogger("npivsim")
 
 
-def diagnostics(results: Results) -> Iterator[Sketch]:
-    """Yield each page of each plot."""
-    plots = _Plots(results)
+def diagnostics(results: Results, brief: bool) -> Iterator[Sketch]:
+    """Yield each page of each plot. With `brief`, a page has half as many panels."""
+    plots = _Plots(results, brief)
     yield from plots.published()
     yield from plots.tuning()
     yield from plots.convergence()
@@ -41,7 +41,8 @@ def diagnostics(results: Results) -> Iterator[Sketch]:
 
 
 class _Plots:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, brief: bool) -> None:
+        self._brief = brief
         self._results, self._files, self._keys = results, results.files, results.keys
         self._estimators = results.study.estimators
         self._grid = grid_options(results.study)
@@ -135,14 +136,15 @@ class _Plots:
         self, name: str, title: str, rows: list[Row], by: list[str], paint: Painter
     ) -> Iterator[Sketch]:
         names = self._telling(rows, by) or by
-        for file, page in self._paginated(name, list(grouped(rows, by).values()), _PANELS):
+        size = _PANELS // 2 if self._brief else _PANELS
+        for file, page in self._paginated(name, list(grouped(rows, by).values()), size):
             draw = partial(_panels, title, page, names, paint)
             yield Sketch(file, title, len(page), draw, file != name)
 
     def _paginated(
         self, name: str, panels: list[list[Row]], size: int
     ) -> Iterator[tuple[str, list[list[Row]]]]:
-        if len(panels) > _PAGES * size:
+        if len(panels) > _PAGES * size and not self._brief:
             log.info(
                 f"{self._results.name}: the {name} plots show the first {_PAGES * size} of "
                 f"{len(panels):,} cases. The CSV files have all."
@@ -204,7 +206,7 @@ def _against_published(axes: Axes, rows: list[Row]) -> tuple[str, str]:
     axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8)
     axes.locator_params(axis="x", nbins=5)
     measure, beyond = heading(rows[0]["measure"]), len(rows) - len(shown)
-    left_off = f" ({beyond:,} more off the scale)" * bool(beyond)
+    left_off = f" ({beyond:,} off the scale)" * bool(beyond)
     return f"published {measure}", f"replicated {measure}{left_off}"
 
 

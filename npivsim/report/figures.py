@@ -23,13 +23,13 @@ _FORMATS = ("png", "pdf")
 _DIAGNOSTIC = re.compile(rf"({'|'.join(NAMES)})(_[2-4])?(_diagnostic)?")
 
 
-def sketches(results: Results) -> Iterator[Sketch]:
-    """Yield the study's figures, undrawn."""
+def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
+    """Yield the study's figures, undrawn. `brief` is for the report, which shows first pages."""
     described = grouped(results.files["figures"], ["figure"])
     for (name,), rows in described.items():
         figure, panels = results.study.figures[name], len({row["panel"] for row in rows})
         yield Sketch(name, figure.title, panels, partial(_described, figure, rows))
-    for sketch in diagnostics(results):
+    for sketch in diagnostics(results, brief):
         yield replace(sketch, name=sketch.name + "_diagnostic" * ((sketch.name,) in described))
 
 

@@ -31,8 +31,8 @@ class _Section:
     failures: int
     tables: list[Display]
     figures: list[Sketch]
-    #: How many further pages of diagnostic plots `npivsim plot` draws.
-    left_out: int
+    #: Whether `npivsim plot` draws more panels than these.
+    abridged: bool
 
 
 def page(studies: list[Results]) -> str:
@@ -64,7 +64,7 @@ def _embedded(sketch: Sketch) -> str:
 
 
 def _section(results: Results) -> _Section:
-    files, figures = results.files, list(sketches(results))
+    files, figures = results.files, list(sketches(results, brief=True))
     return _Section(
         results,
         _BLOCKS[results.study.scorecard],
@@ -73,5 +73,5 @@ def _section(results: Results) -> _Section:
         sum(int(row["count"]) for row in files["failures"] if row["kind"] == "failure"),
         [display(pivot, results, study_note=False) for pivot in pivots(results)],
         [sketch for sketch in figures if not sketch.continues],
-        sum(sketch.continues for sketch in figures),
+        any(sketch.continues for sketch in figures),
     )

@@ -3,9 +3,10 @@
 import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 from npivsim.analysis.grids import edge_options, grid_options
 from npivsim.analysis.result_files import Results
@@ -23,7 +24,7 @@ Address = tuple[str, ...]
 MAIN = "table1"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Entry:
     """One number of a table. `compared` is its row of comparison.csv, if it was published."""
 
@@ -114,9 +115,7 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
     """Gather the measures of every result file under their keys."""
     keys, files = results.keys, results.files
 
-    def address(row: Row) -> Address:
-        return tuple(row.get(key, "") for key in keys)
-
+    address: Callable[[Row], Address] = itemgetter(*keys)
     compared = {(address(row), row["measure"]): row for row in files["comparison"]}
     index: dict[Address, dict[str, Entry]] = defaultdict(dict)
     for row in files["summary"]:
@@ -130,7 +129,7 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
             row, "bias_removed_coverage", "bias_removed_mcse"
         )
         found[f"{interval}_length"] = Entry(number(row["mean_length"]))
-    for row in files["rates"]:
+    for row in ({**row, "n": ""} for row in files["rates"]):
         index[address(row)]["slope"] = _entry(row, own_name("slope", keys), "mcse")
         if paper := row[own_name("paper_slope", keys)]:
             index[address(row)]["paper_slope"] = Entry(number(paper))
@@ -138,7 +137,7 @@ def _index(results: Results) -> dict[Address, dict[str, Entry]]:
         if row["verdict"] == "missing":
             index[address(row)].setdefault(row["measure"], _entry(row, "value", "mcse", row))
     for row, measure, value in _quoted(results):
-        index[address(row)][measure] = Entry(value, quoted=True)
+        index[address(dict.fromkeys(keys, "") | row)][measure] = Entry(value, quoted=True)
     _mark_benchmarks(results, index)
     return index
 
@@ -163,6 +162,8 @@ def _quoted(results: Results) -> Iterator[tuple[Row, str, float]]:
 
 def _mark_benchmarks(results: Results, index: dict[Address, dict[str, Entry]]) -> None:
     """Note on `best_mse` and `mse_ratio` where the benchmark's best cell is on its grid's edge."""
+    if not any(entry.benchmark for entry in results.study.estimators.values()):
+        return
     summary, options = results.files["summary"], grid_options(results.study)
     names = [key for key in results.keys if key not in options]
     grids = grouped((row for row in summary if row["measure"] == "mse" and row["value"]), names)
@@ -269,14 +270,20 @@ def _ranked(cells: Cells, names: list[str]) -> Cells:
 
 def _separating(cells: Cells, rows: list[str], columns: list[str], names: list[str]) -> list[str]:
     """Add to the rows each key that still varies within one place of the table."""
-    for name in names:
-        places = defaultdict(list)
-        for keys, found in cells:
-            for measure in found:
-                places[measure, *(keys[key] for key in rows + columns)].append(keys)
-        if name not in rows + columns and any(varying(each, [name]) for each in places.values()):
+    for name in varying([keys for keys, _ in cells], names):
+        if name not in rows + columns and _varies(name, cells, rows + columns):
             rows = [name, *rows] if name == FIXED_KEYS[0] else [*rows, name]
     return rows
+
+
+def _varies(name: str, cells: Cells, shown: list[str]) -> bool:
+    """Say whether two cells with a measure in common differ in a key, and in none that is shown."""
+    for rivals in _rivals(cells, shown):
+        first: dict[str, str] = {}
+        for keys, found in rivals:
+            if any(first.setdefault(measure, keys[name]) != keys[name] for measure in found):
+                return True
+    return False
 
 
 def _formulas(layout: Table, keys: Row) -> dict[str, Entry]:
