@@ -1,6 +1,7 @@
 """The papers' studies, run afresh, against published tables and closed forms."""
 
 import math
+import re
 
 import pytest
 
@@ -56,6 +57,13 @@ def test_committed_results_are_those_of_the_bundled_study(name):
     assert results.study == load_study(name).study
     assert bool(results.files["comparison"]) == bool(results.study.published)
     assert results.study.published or "no published values" in results.study.note
+
+
+def test_make_papers_runs_the_studies_of_the_scorecards_first_block():
+    makefile = (ROOT / "Makefile").read_text(encoding="utf-8").replace("\\\n", "")
+    listed = re.search(r"^PAPERS := (.*)", makefile, re.MULTILINE)[1].split()
+    studies = {name: path.read_text(encoding="utf-8") for name, path in bundled_studies().items()}
+    assert sorted(listed) == [name for name, text in studies.items() if "scorecard: papers" in text]
 
 
 def test_committed_results_have_no_unexplained_difference_and_cover_as_stated():

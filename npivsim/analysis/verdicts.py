@@ -51,9 +51,11 @@ class Claim:
         z = (value - self.value) / math.hypot(mcse, self.noise)
         if abs(z) > Z_LIMIT:
             return z, "differs"
-        if mcse <= self.mcse_limit:
+        near = _within(value, self.near)
+        # A published zero sets no limit to our error, so that alone must not make it agree.
+        if mcse <= self.mcse_limit and (near or math.isfinite(self.mcse_limit)):
             return z, "agrees"
-        return z, "inconclusive" if _within(value, self.near) else "differs"
+        return z, "inconclusive" if near else "differs"
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,15 @@ def unexplained(comparison: Sequence[Row]) -> list[Row]:
     ]
 
 
+def loosely_excused(published: Published, comparison: Sequence[Row]) -> list[Row]:
+    """Return the cells that differ, and whose known differences state no range."""
+    return [
+        row
+        for row in comparison
+        if row["verdict"] == "differs" and row["note"] and not _has_range(published, row)
+    ]
+
+
 def complaint(published: Published, row: Row, keys: list[str]) -> str:
     """Say what is wrong with an unexplained cell."""
     place = describe({key: row[key] for key in (*keys, "measure")})
@@ -128,10 +139,15 @@ def complaint(published: Published, row: Row, keys: list[str]) -> str:
         f"differs from the paper at {place}: {number(row['value']):.4g} against "
         f"{row['published']}, z = {number(row['z']):.1f}."
     )
-    known = [each for each in published.known_differences if matches(row, each.where)]
-    if any(each.range or each.ratio for each in known):
+    known = any(matches(row, each.where) for each in published.known_differences)
+    if _has_range(published, row):
         return f"{text} That is outside the range of its known difference."
-    return text + " That is too far for a known difference that states no range." * bool(known)
+    return text + " That is too far for a known difference that states no range." * known
+
+
+def _has_range(published: Published, row: Row) -> bool:
+    known = published.known_differences
+    return any(each.range or each.ratio for each in known if matches(row, each.where))
 
 
 def _lacking(published: Published, line: Line, found: set[str]) -> Iterator[Record]:

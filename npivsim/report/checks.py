@@ -5,7 +5,7 @@ from pathlib import Path
 
 from npivsim.analysis.reproduction import reproduction
 from npivsim.analysis.result_files import MANIFEST, Results
-from npivsim.analysis.verdicts import complaint, unexplained
+from npivsim.analysis.verdicts import complaint, loosely_excused, unexplained
 from npivsim.errors import InputError
 
 _MOST_CHANGES = 5
@@ -22,7 +22,7 @@ class Check:
         self._against = against
         self.problems: list[str] = []
         self._verdicts: Counter[str] = Counter()
-        self._unexplained = self._studies = self._matching = self._apart = 0
+        self._unexplained = self._loose = self._studies = self._matching = self._apart = 0
         self._changed: list[str] = []
 
     def add(self, results: Results) -> None:
@@ -33,6 +33,7 @@ class Check:
         if published is not None:
             rows = unexplained(comparison)
             self._unexplained += len(rows)
+            self._loose += len(loosely_excused(published, comparison))
             self.problems += [
                 f"{results.name} {complaint(published, r, results.keys)}" for r in rows
             ]
@@ -50,7 +51,8 @@ class Check:
         lines = ["There are no published numbers to check."]
         if tally:
             rest = f"Not accounted for: {self._unexplained}." if self._unexplained else ""
-            rest = rest or "The studies account for each that differs." * ("differs" in tally)
+            rest = rest or "Each that differs has a stated reason." * ("differs" in tally)
+            rest += f" Excused with no stated range: {self._loose}." * bool(self._loose)
             lines = [f"Published numbers: {self._verdicts.total()}; {tally}. {rest}".strip()]
         return lines if self._against is None else [*lines, self._reproduced()]
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from npivsim.analysis.verdicts import Claim
+from npivsim.analysis.verdicts import Claim, compare
 from npivsim.study.loading import bundled_studies
+from npivsim.study.presentation import Published
 from tests.report.test_tables import PUBLISHED
 from tests.support import cli, rows, run, write_study
 
@@ -41,6 +42,11 @@ def run_changed(name, *changes, replications=40, code=0):
 )
 def test_verdicts_turn_at_three_and_a_half_errors_at_a_fifth_and_when_far(value, mcse, expected):
     assert Claim(1.0, 0.04, 0.2, (1 / 3, 3)).judge(value, mcse)[1] == expected
+
+
+def test_a_published_zero_does_not_agree_with_any_noisy_value():
+    zero = Claim(0.0, 0.001, math.inf, (0, 0.002))
+    assert [zero.judge(value, value)[1] for value in (0.001, 300)] == ["agrees", "differs"]
 
 
 def test_a_sound_study_passes_even_with_few_replications():
@@ -108,7 +114,24 @@ def test_a_known_difference_excuses_only_its_range(measure, published, bounds, c
   known_differences: [{{reason: A misprint., {bounds}}}]
 """
     run(study=write_study(extra=text))
-    assert ("differs [1]" in cli("table", "--check", code=code).stdout) == (code == 0)
+    shown = cli("table", "--check", code=code).stdout
+    assert ("differs [1]" in shown) == (code == 0)
+    assert ("no stated range: 1" in shown) == (code == 0 and not bounds)
+
+
+@pytest.mark.parametrize(("flagged", "note"), [(24, ""), (25, "Wild.")])
+def test_with_no_range_a_wild_value_is_excused_only_where_many_estimates_are_flagged(flagged, note):
+    published = Published(
+        replications=100,
+        measures={"sd": 2},
+        values=[[0.1]],
+        known_differences=[{"reason": "Wild."}],
+    )
+    cell = {"n": "9", "value": "1e6", "mcse": "1e6", "replications": "100"}
+    summary = [{**cell, "measure": measure} for measure in ("sd", "mse")]
+    failures = [{"n": "9", "kind": "warning", "count": str(flagged)}]
+    (row,) = compare(published, summary, failures, ["n"])
+    assert (row["verdict"], row["note"]) == ("differs", note)
 
 
 def edit(file, change, **where):
