@@ -54,12 +54,13 @@ class HallHorowitzKernel(NormalizingMethod):
     ridge: float = option(POSITIVE, "the ridge parameter a_n", tuned=True, cheap=True)
     bandwidth: float = option(POSITIVE, "half-width of the kernel, on [0, 1]", tuned=True)
     bandwidth_controls: float = option(POSITIVE, "the same for the controls", tuned=True)
-    boundary: bool = option(BOOLEAN, "use the linear boundary kernel", True)
+    boundary: bool = option(BOOLEAN, "correct the kernel at the edges of [0, 1]", True)
     leave_one_out: bool = option(BOOLEAN, "leave each row out of its own density estimate", True)
     nodes: int | None = option(
         whole(2, 2000), "midpoint nodes on each axis: 100, or 24 for two endogenous z"
     )
     rule: str = rule_option(name)
+    order: int = option(whole(2, 4), "of the kernel, 2 or 4; MV.5 asks 4 for two endogenous z", 2)
 
     def refusal(self, roles: Roles) -> str | None:
         if reason := role_refusal(roles, x=False, z=(1, 4)):
@@ -68,6 +69,8 @@ class HallHorowitzKernel(NormalizingMethod):
             return f"it takes 1 or 2 z columns that are not in w, not {len(roles.endogenous)}"
         if (self.nodes or 2) ** len(roles.endogenous) > 4000:
             return "with two endogenous z columns it takes at most 63 nodes"
+        if self.order == 3:
+            return "its kernel has order 2 or 4"
         return instrument_refusal(roles, self.normalize)
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
@@ -95,7 +98,7 @@ class HallHorowitzKernel(NormalizingMethod):
         self, unit: "_Unit", rows: slice | Indices, weight: Array | None
     ) -> SpectralOperator:
         """Build the operator from some rows, each with its control kernel in `weight`."""
-        n, kernel = len(unit.y), Epanechnikov(self.bandwidth, self.boundary)
+        n, kernel = len(unit.y), Epanechnikov(self.bandwidth, self.boundary, self.order)
         on_z, on_w = ProductKernel(kernel, unit.z[rows]), ProductKernel(kernel, unit.w[rows])
         factor_z, factor_w = self._at_nodes(on_z), self._at_nodes(on_w)
         factor_w *= 1 / n if weight is None else weight / n
@@ -152,7 +155,7 @@ class _ControlledOperator(Operator):
 
     def __init__(self, method: HallHorowitzKernel, unit: _Unit) -> None:
         self.unit, self._method = unit, method
-        kernel = Epanechnikov(method.bandwidth_controls, method.boundary)
+        kernel = Epanechnikov(method.bandwidth_controls, method.boundary, method.order)
         self._kernel = ProductKernel(kernel, unit.controls)
         self._built: dict[bytes, tuple[Indices, SpectralOperator]] = {}
 

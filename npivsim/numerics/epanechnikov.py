@@ -1,4 +1,4 @@
-"""The Epanechnikov kernel on [0, 1], with or without a linear boundary correction."""
+"""The Epanechnikov kernel on [0, 1], of order 2 or 4, with or without a boundary correction."""
 
 from dataclasses import dataclass
 from math import comb
@@ -15,10 +15,14 @@ _NARROW = 0.02
 
 @dataclass(frozen=True)
 class Epanechnikov:
-    """K_h(t - s, t) / h = 0.75 (1 - u^2) (a(t) + b(t) u) / h for |u| <= 1, with u = (t - s) / h."""
+    """K_h(t - s, t) / h = 0.75 (1 - u^2) p_t(u) / h for |u| <= 1, with u = (t - s) / h.
+
+    The polynomial p_t gives it unit mass, and makes its other moments below `order` vanish.
+    """
 
     bandwidth: float
     boundary: bool
+    order: int = 2
 
     def matrix(self, targets: Array, sources: Array) -> Array:
         """Return the kernel for each pair, shape (targets, sources)."""
@@ -31,46 +35,59 @@ class Epanechnikov:
         else:
             weights = height * (1 - np.square(np.subtract.outer(first, second)))
         weights.clip(0, np.inf, out=weights)
-        if self.boundary:
-            level, slope = self._line(targets)
-            weights *= level + slope * np.subtract.outer(first, second)
+        if self.boundary or self.order > 2:
+            distances, (*lower, factor) = (
+                np.subtract.outer(first, second),
+                self._polynomial(targets),
+            )
+            for coefficient in reversed(lower):
+                factor = factor * distances
+                factor += coefficient
+            weights *= factor
         return weights
 
     def at_own_point(self, points: Array) -> Array:
         """Return the kernel at u = 0, as a column."""
-        return 0.75 / self.bandwidth * self._line(points)[0]
+        return 0.75 / self.bandwidth * self._polynomial(points)[0]
 
     def apply(self, points: Array, columns: Array) -> Array:
         """Return matrix(points, points) @ columns, in O(n log n)."""
         if len(points) ** 2 <= _DIRECT_PAIRS:
             return self.matrix(points, points) @ columns
-        level, slope = self._line(points)
-        even, odd = _window_sums(points / self.bandwidth, columns)
-        return (level * even + slope * odd) * (0.75 / self.bandwidth)
+        coefficients = self._polynomial(points)
+        sums = _window_sums(points / self.bandwidth, columns, len(coefficients))
+        return (coefficients * sums).sum(axis=0) * (0.75 / self.bandwidth)
 
     def apply_transposed(self, points: Array, columns: Array) -> Array:
         """Return matrix(points, points).T @ columns, in O(n log n)."""
         if len(points) ** 2 <= _DIRECT_PAIRS:
             return self.matrix(points, points).T @ columns
-        level, slope = self._line(points)
-        even, _ = _window_sums(points / self.bandwidth, level * columns)
-        _, odd = _window_sums(points / self.bandwidth, slope * columns)
-        return (even - odd) * (0.75 / self.bandwidth)
+        total = np.zeros(columns.shape)
+        for power, coefficient in enumerate(self._polynomial(points)):
+            sums = _window_sums(points / self.bandwidth, coefficient * columns, power + 1)
+            total += (-1) ** power * sums[power]
+        return total * (0.75 / self.bandwidth)
 
-    def _line(self, targets: Array) -> tuple[Array, Array]:
-        """Return a = m2 / (m0 m2 - m1^2) and b = -m1 / (m0 m2 - m1^2), as columns.
+    def _polynomial(self, targets: Array) -> Array:
+        """Return the coefficients of p_t, lowest power first: shape (powers, targets, 1).
 
-        m_k is the k-th moment of K over the part of its support that lies in [0, 1].
+        They solve sum_k m_(j + k) p_k = [j = 0], where m_k is the k-th moment of K. With the
+        boundary correction, it is taken over the part of K's support that lies in [0, 1].
         """
         if not self.boundary:
-            return np.ones((len(targets), 1)), np.zeros((len(targets), 1))
+            inner = [1.0] if self.order == 2 else [15 / 8, 0.0, -35 / 8]
+            return np.multiply.outer(inner, np.ones((len(targets), 1)))
         inside = np.clip(targets, 0, 1)[:, None]
         low = np.maximum((inside - 1) / self.bandwidth, -1)
         high = np.minimum(inside / self.bandwidth, 1)
-        powers = [(high**k - low**k) / k for k in range(1, 6)]
-        m0, m1, m2 = (0.75 * (powers[k] - powers[k + 2]) for k in range(3))
-        determinant = m0 * m2 - m1**2
-        return m2 / determinant, -m1 / determinant
+        powers = np.array([(high**k - low**k) / k for k in range(1, 2 * self.order + 2)])
+        moments = 0.75 * (powers[:-2] - powers[2:])
+        if self.order == 2:
+            m0, m1, m2 = moments
+            return np.array([m2, -m1]) / (m0 * m2 - m1**2)
+        indices = np.arange(self.order)
+        system = moments[:, :, 0].T[:, np.add.outer(indices, indices)]
+        return np.linalg.inv(system)[:, :, :1].transpose(1, 0, 2).astype(float, copy=False)
 
 
 @dataclass(frozen=True)
@@ -106,8 +123,8 @@ class ProductKernel:
         return total
 
 
-def _window_sums(points: Array, columns: Array) -> tuple[Array, Array]:
-    """Return the sums of (1 - u^2) v_j and of u (1 - u^2) v_j over |u| <= 1, with u = t_i - t_j.
+def _window_sums(points: Array, columns: Array, count: int) -> Array:
+    """Return for each k < count the sums of u^k (1 - u^2) v_j over |u| <= 1, with u = t_i - t_j.
 
     The kernel is a polynomial, so running sums of t_j^k v_j give every window. Each t_j is taken
     from the start of its own unit cell, which keeps the powers below one for any bandwidth.
@@ -117,17 +134,16 @@ def _window_sums(points: Array, columns: Array) -> tuple[Array, Array]:
     cell = np.floor(ordered)
     offset = (ordered - cell)[:, None]
     edges = [np.searchsorted(ordered, edge) for edge in (ordered - 1, cell, cell + 1, ordered + 1)]
-    even, odd = np.zeros(columns.shape), np.zeros(columns.shape)
+    sums = np.zeros((count, *columns.shape))
     running = np.zeros((len(points) + 1, columns.shape[1]))
-    for power in range(4):
+    for power in range(count + 2):
         np.cumsum(offset**power * columns[order], axis=0, out=running[1:])
         for neighbour in range(3):
             moment = running[edges[neighbour + 1]] - running[edges[neighbour]]
             gap = offset + 1 - neighbour  # u = gap - offset_j
-            u0, u1, u2, u3 = (
-                comb(k, power) * (-1) ** power * gap ** max(k - power, 0) for k in range(4)
-            )
-            even += (u0 - u2) * moment
-            odd += (u1 - u3) * moment
-    unsort = np.argsort(order)
-    return even[unsort], odd[unsort]
+            shares = [
+                comb(k, power) * (-1) ** power * gap ** max(k - power, 0) for k in range(count + 2)
+            ]
+            for k in range(count):
+                sums[k] += (shares[k] - shares[k + 2]) * moment
+    return sums[:, np.argsort(order)]

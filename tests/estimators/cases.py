@@ -37,13 +37,22 @@ CASES = [
         {"leave_one_out": False},
         PLAIN,
         {"bandwidth": 0.7, "nodes": 37},
+        PLAIN | {"order": 4},
     ),
-    *variants("hall_horowitz_kernel", draw(0, 2, 2, unit=True), RIDGE, {}, PLAIN | {"nodes": 9}),
+    *variants(
+        "hall_horowitz_kernel",
+        draw(0, 2, 2, unit=True),
+        RIDGE,
+        {},
+        PLAIN | {"nodes": 9},
+        {"order": 4, "bandwidth": 0.5, "nodes": 9},
+    ),
     *variants(
         "hall_horowitz_kernel",
         as_instruments(draw(0, 2, 1, unit=True), "z0"),
         CONTROLLED,
         {},
+        {"order": 4},
         PLAIN,
     ),
     *variants(

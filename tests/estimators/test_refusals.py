@@ -33,6 +33,7 @@ WITHOUT_X = (
         ("hall_horowitz_kernel", (0, 2, 1), {}, "needs 2 instruments"),
         ("hall_horowitz_kernel", (0, 2, 2), {"nodes": 64}, "at most 63 nodes"),
         ("hall_horowitz_kernel", (0, 1, 2), {"normalize": False}, "1 excluded instrument, not 2"),
+        ("hall_horowitz_kernel", (0, 2, 2), {"order": 3}, "order 2 or 4"),
         ("hall_horowitz_series", (0, 2, 2), {}, "exactly 1 z column, not 2"),
         ("control_function", (0, 2, 2), {}, "exactly 1 z column, not 2"),
         ("local_iv", (0, 2, 2), {}, "exactly 1 z column, not 2"),

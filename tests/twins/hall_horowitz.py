@@ -7,34 +7,33 @@ import numpy as np
 from tests.twins.kernels import gauss_legendre, product_rule
 
 
-def epanechnikov(points, data, bandwidth, boundary):
+def epanechnikov(points, data, bandwidth, boundary, order=2):
     """Return K_h(t - s, t) / h for each t in `points` and s in `data`, both one-dimensional."""
     distance = (points[:, None] - data) / bandwidth
     weights = np.maximum(1 - distance**2, 0) * (0.75 / bandwidth)
     if not boundary:
-        return weights
-    # (2.4) integrates over t - 1 <= u <= t. Three nodes are exact up to degree five.
+        return weights if order == 2 else weights * (15 - 35 * distance**2) / 8
+    # (2.4) and MV.5 integrate over t - 1 <= u <= t. Five nodes are exact up to degree nine.
     low, high = np.maximum((points - 1) / bandwidth, -1), np.minimum(points / bandwidth, 1)
-    nodes, mass = gauss_legendre(low, high, 3)
-    m0, m1, m2 = (
-        (mass * 0.75 * (1 - nodes**2) * nodes**power).sum(axis=1, keepdims=True)
-        for power in range(3)
-    )
-    return weights * (m2 - m1 * distance) / (m0 * m2 - m1**2)
+    nodes, mass = gauss_legendre(low, high, 5)
+    monomials = nodes[:, :, None] ** np.arange(order)
+    moments = np.einsum("tq,tqj,tqk->tjk", mass * 0.75 * (1 - nodes**2), monomials, monomials)
+    coefficients = np.linalg.inv(moments)[:, 0]
+    return weights * sum(coefficients[:, [k]] * distance**k for k in range(order))
 
 
-def product_kernel(points, data, bandwidth, boundary):
+def product_kernel(points, data, bandwidth, boundary, order):
     """Return K_{p,h} / h^p of Section 3, shape (points, n)."""
     pairs = zip(points.T, data.T, strict=True)
-    return reduce(np.multiply, (epanechnikov(*pair, bandwidth, boundary) for pair in pairs))
+    return reduce(np.multiply, (epanechnikov(*pair, bandwidth, boundary, order) for pair in pairs))
 
 
 def kernel_estimate(
-    y, z, w, points, *, ridge, bandwidth, boundary=False, leave_one_out=False, nodes=100
+    y, z, w, points, *, ridge, bandwidth, boundary=False, leave_one_out=False, nodes=100, order=2
 ):
     """Return the estimate of Section 2.2 at `points`, with `nodes` midpoints on each axis."""
     return _weighted_estimate(
-        y, z, w, np.ones(len(y)), points, ridge, bandwidth, boundary, leave_one_out, nodes
+        y, z, w, np.ones(len(y)), points, ridge, bandwidth, boundary, leave_one_out, nodes, order
     )
 
 
@@ -52,10 +51,11 @@ def controlled_estimate(
     boundary=False,
     leave_one_out=False,
     nodes=100,
+    order=2,
 ):
     """Return the estimate of Section 3, with the factor h^-q restored on its last kernel."""
-    nearness = product_kernel(control_points, controls, bandwidth_controls, boundary)
-    tuning = ridge, bandwidth, boundary, leave_one_out, nodes
+    nearness = product_kernel(control_points, controls, bandwidth_controls, boundary, order)
+    tuning = ridge, bandwidth, boundary, leave_one_out, nodes, order
     return np.concatenate(
         [
             _weighted_estimate(y, z, w, near, point[None, :], *tuning)
@@ -64,16 +64,18 @@ def controlled_estimate(
     )
 
 
-def _weighted_estimate(y, z, w, near, points, ridge, bandwidth, boundary, leave_one_out, nodes):
+def _weighted_estimate(
+    y, z, w, near, points, ridge, bandwidth, boundary, leave_one_out, nodes, order
+):
     """Solve (T + a) g = mean of f^(-i)(., W_i) Y_i near_i, where `near` is the control kernel."""
     n = len(y)
     axis = (np.arange(nodes) + 0.5) / nodes, np.full(nodes, 1 / nodes)
     grid, cells = product_rule([axis] * z.shape[1])
-    on_z = product_kernel(np.vstack([grid, points]), z, bandwidth, boundary) * near
-    density = on_z @ product_kernel(grid, w, bandwidth, boundary).T / n
+    on_z = product_kernel(np.vstack([grid, points]), z, bandwidth, boundary, order) * near
+    density = on_z @ product_kernel(grid, w, bandwidth, boundary, order).T / n
     operator = (density * cells) @ density[: len(grid)].T * cells
 
-    between = product_kernel(w, w, bandwidth, boundary)
+    between = product_kernel(w, w, bandwidth, boundary, order)
     if leave_one_out:
         np.fill_diagonal(between, 0)
     right_side = on_z @ ((y * near) @ between) / (n * (n - 1 if leave_one_out else n))
