@@ -118,19 +118,19 @@ class Darolles(NormalizingMethod):
             return spectrum.cutoff(np.sqrt(self.alpha))
         return spectrum.tikhonov(self.alpha)
 
-    def residual_criterion(self, sample: Sample) -> Array:
-        """Return |T*r - T*T phi_(2)|^2 / alpha^2 of Section 5 at each of `RULE_PENALTIES`.
+    def residual_criterion(self, sample: Sample, penalties: Array = RULE_PENALTIES) -> Array:
+        """Return |T*r - T*T phi_(2)|^2 / alpha^2 of Section 5 at each alpha in `penalties`.
 
         With phi_(2) the iterated Tikhonov estimate of order 2, the residual is
         alpha^2 (alpha + T*T)^-2 T*r. Its norm is the mean square over the sample.
         """
         sample = centred(sample) if self.normalize else sample
         operator, reduced = self.prepare_as_given(sample), []
-        for alpha in RULE_PENALTIES:
+        for alpha in penalties:
             filter = operator.spectrum.tikhonov(alpha)
             once = filter.apply(operator.reduced)[0]
             reduced.append(once / alpha + filter.apply(once)[0])
-        duals = operator.smoothed / RULE_PENALTIES - operator.pushed.apply(np.hstack(reduced))
+        duals = operator.smoothed / penalties - operator.pushed.apply(np.hstack(reduced))
         return np.square(self._regressor_side(sample)[0].matrix.apply(duals)).mean(axis=0)
 
     def prepare_as_given(self, sample: Sample) -> SpectralOperator:

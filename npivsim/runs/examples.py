@@ -13,7 +13,7 @@ from npivsim.estimators.darolles import Darolles
 from npivsim.inference.request import Request
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
-from npivsim.model.sample import Roles
+from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 from npivsim.plugins import Plugin, load_plugins
 from npivsim.simulation.replicate import compiled
@@ -27,6 +27,7 @@ from npivsim.study.targets import evaluate_on, resolve_roles
 from npivsim.tuning.residual import RULE_PENALTIES, choose_by_residuals
 
 _MOST_POINTS, _MOST_CELLS, _MOST_PANELS = 1000, 12, 9
+_CURVE_POINTS = 121
 
 log = logging.getLogger("npivsim")
 
@@ -62,7 +63,7 @@ class _Example:
         )
         self._sample = assemble(self._variables, resolve_roles(self._entry.roles, self._design, ()))
         self._z = self._sample.z[:, 0]
-        self._whole = np.linspace(self._z.min(), self._z.max(), 121)
+        self._whole = np.linspace(self._z.min(), self._z.max(), _CURVE_POINTS)
         self._central = np.linspace(np.quantile(self._z, 0.005), np.quantile(self._z, 0.995), 61)
 
     def series(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Array, Array]]:
@@ -75,24 +76,27 @@ class _Example:
             yield "", edges, np.append(density, density[-1])
         elif layer.draw in ("truth", "function"):
             text = (self._entry.truth.phi if layer.draw == "truth" else layer.expression) or ""
-            yield "", self._whole, evaluate_on(text, context, sample.roles.z, self._whole[:, None])
+            z = self._axis(figure, self._whole)
+            yield "", z, evaluate_on(text, context, sample.roles.z, z[:, None])
         elif layer.draw not in FROM_DRAWS:
             for label, method, roles in self._methods(figure, layer):
-                yield from self._fitted(layer, label, method, roles)
+                yield from self._fitted(figure, layer, label, method, roles)
+
+    def _axis(self, figure: Figure, default: Array) -> Array:
+        if isinstance(figure.range, list):
+            return np.linspace(figure.range[0], figure.range[1], _CURVE_POINTS)
+        return self._whole if figure.range == "sample" else default
 
     def _fitted(
-        self, layer: Layer, label: str, method: Method, roles: Roles
+        self, figure: Figure, layer: Layer, label: str, method: Method, roles: Roles
     ) -> Iterator[tuple[str, Array, Array]]:
         sample = assemble(self._variables, roles)
-        found = estimate(sample, method, Request(queries=(Query(self._central[:, None]),))).fitted
-        method = found.method
+        z = self._axis(figure, self._central) if layer.draw == "estimate" else self._central
+        found = estimate(sample, method, Request(queries=(Query(z[:, None]),))).fitted
         if layer.draw == "estimate":
-            yield label, self._central, found.numbers
-        elif isinstance(method, Darolles):
-            criterion = method.residual_criterion(sample)
-            chosen = choose_by_residuals(criterion) == RULE_PENALTIES
-            yield label, RULE_PENALTIES, criterion
-            yield "chosen", RULE_PENALTIES[chosen], criterion[chosen]
+            yield label, z, found.numbers
+        elif isinstance(found.method, Darolles):
+            yield from _criterion(figure, label, found.method, sample)
 
     def _methods(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Method, Roles]]:
         if layer.method is not None:
@@ -113,3 +117,19 @@ class _Example:
         for keys, group, cell in cells:
             label = describe({name: keys.get(name, "") for name in names}) or group.estimator
             yield label, self._extensions.methods[group.method](**cell.options), group.roles
+
+
+def _criterion(
+    figure: Figure, label: str, method: Darolles, sample: Sample
+) -> Iterator[tuple[str, Array, Array]]:
+    """Linear axes show the sum of squares, as the paper's Graph 6 does, and others the mean."""
+    linear, penalties = figure.scale == "linear", RULE_PENALTIES
+    if isinstance(figure.range, list):
+        low, high = figure.range
+        spaced = np.linspace if linear else np.geomspace
+        penalties = spaced(low if low > 0 else high / _CURVE_POINTS, high, _CURVE_POINTS)
+    chosen = np.array([choose_by_residuals(method.residual_criterion(sample))])
+    scale = sample.n if linear else 1
+    yield label, penalties, scale * method.residual_criterion(sample, penalties)
+    if penalties[0] <= chosen[0] <= penalties[-1]:
+        yield "chosen", chosen, scale * method.residual_criterion(sample, chosen)
