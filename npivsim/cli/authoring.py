@@ -52,11 +52,11 @@ def init(name: str) -> None:
     """Write NAME.yaml, a short study that runs as it is. An existing file is never replaced."""
     import shlex
 
-    from npivsim.study.fields import folder_name
+    from npivsim.study.fields import folder_name, require_no_device
 
     path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
     try:
-        folder_name(path.stem)
+        require_no_device(folder_name(path.stem))
         if ".." in path.parts:
             folder_name(name)
         with path.open("xb") as file:

@@ -48,9 +48,13 @@ class Shell(click.Group):
         # Set before NumPy loads, this also saves starting threads that would never be used.
         for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
             os.environ.setdefault(name, "1")
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(AttributeError):
-                stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        # Apple's Accelerate cannot be limited once it has loaded.
+        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+        with suppress(AttributeError):
+            # What goes to a file or a program is UTF-8, whatever the console's code page.
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            for stream, own in ((sys.stdout, encoding), (sys.stderr, None)):
+                stream.reconfigure(encoding=own, errors="backslashreplace")  # type: ignore[union-attr]
         try:
             with _messages(), _terminating_like_ctrl_c():
                 return super().invoke(ctx)
@@ -73,6 +77,14 @@ class Shell(click.Group):
             raise
 
 
+def echo(text: object, nl: bool = True, err: bool = False) -> None:
+    """Print, and go on with the work if the reader has left, as `head` does."""
+    try:
+        click.echo(text, nl=nl, err=err)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), (sys.stderr if err else sys.stdout).fileno())
+
+
 def pairs(flag: str, given: tuple[str, ...]) -> dict[str, str]:
     """Read the values of a repeatable NAME=VALUE flag."""
     found: dict[str, str] = {}
@@ -86,7 +98,7 @@ def pairs(flag: str, given: tuple[str, ...]) -> dict[str, str]:
 
 
 def _stop(message: str, code: int) -> NoReturn:
-    click.echo(_harmless(message), err=True)
+    echo(_harmless(message), err=True)
     sys.exit(code)
 
 
@@ -98,7 +110,7 @@ def _harmless(text: str) -> str:
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
-        click.echo(_harmless(text), err=True)
+        echo(_harmless(text), err=True)
 
 
 @contextmanager

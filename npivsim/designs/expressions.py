@@ -6,6 +6,7 @@ closure over NumPy functions, so no text is ever run as code.
 
 import ast
 import keyword
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
@@ -63,6 +64,31 @@ _HINTS: dict[type, str] = {
     ast.IfExp: "'if' is not allowed: write where(condition, a, b)",
     ast.Subscript: "indexing is not allowed",
 }
+#: Signs as a paper prints them.
+_PRINTED = {
+    "MINUS SIGN": "-",
+    "HYPHEN": "-",
+    "NON-BREAKING HYPHEN": "-",
+    "FIGURE DASH": "-",
+    "EN DASH": "-",
+    "EM DASH": "-",
+    "MULTIPLICATION SIGN": "*",
+    "MIDDLE DOT": "*",
+    "DOT OPERATOR": "*",
+    "BULLET OPERATOR": "*",
+    "ASTERISK OPERATOR": "*",
+    "INVISIBLE TIMES": "*",
+    "DIVISION SIGN": "/",
+    "DIVISION SLASH": "/",
+    "FRACTION SLASH": "/",
+    "LESS-THAN OR EQUAL TO": "<=",
+    "LESS-THAN OR SLANTED EQUAL TO": "<=",
+    "GREATER-THAN OR EQUAL TO": ">=",
+    "GREATER-THAN OR SLANTED EQUAL TO": ">=",
+    "NOT EQUAL TO": "!=",
+    "FUNCTION APPLICATION": "",
+}
+_SIGNS = {ord(unicodedata.lookup(name)): typed for name, typed in _PRINTED.items()}
 
 
 @dataclass(frozen=True)
@@ -149,6 +175,8 @@ class Context:
         if name in self.paths:
             raise InputError(f"'{name}' is a path: use it as integral({name}, a function of t).")
         known = {**CONSTANTS, **self.constants}
+        if name == "π" and name not in known:
+            name = "pi"
         if name not in known:
             hint = suggest(name, [*sorted(self.variables), *known])
             order = " Variables are drawn in order." if self.draws is not None else ""
@@ -242,7 +270,7 @@ def parse(text: str) -> ast.expr:
     too_deep = InputError(f"the expression is nested more than {MAX_DEPTH} deep.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(text.split()), mode="eval").body
+            tree = ast.parse(" ".join(_typed(text).split()), mode="eval").body
     except (RecursionError, MemoryError):
         raise too_deep from None
     except (SyntaxError, ValueError) as error:
@@ -254,6 +282,16 @@ def parse(text: str) -> ast.expr:
     if level:
         raise too_deep
     return tree
+
+
+def _typed(text: str) -> str:
+    """Return an equation that was pasted from a paper as it would be typed."""
+    if text.isascii():
+        return text
+    text = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda m: f"**{unicodedata.normalize('NFKC', m[0])} ", text)
+    # A root reaches over one name or number. Before a call, its reach would be a guess.
+    text = re.sub(r"√\s*([\w.]++)(?!\s*\()", r" sqrt(\1)", text.translate(_SIGNS))
+    return re.sub(r"√\s*\(", " sqrt(", text)
 
 
 def require_name(name: str) -> str:

@@ -32,6 +32,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+#: Spaces that do not break, and marks of no width, which come with pasted text.
+_BLANKS = {0xA0: " ", 0x202F: " ", 0x200B: "", 0x2060: "", 0xFEFF: ""}
 
 
 class PlacedError(InputError):
@@ -60,6 +63,7 @@ class Document:
     name: str
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def describe(self, place: Place, message: str) -> str:
         """Return `file:line: key: message`."""
@@ -77,15 +81,16 @@ def read_document(path: Path, name: str) -> Document:
         raise InputError(f"{name}: cannot read the file: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{name}: the file is over {MAX_BYTES // 1024} KB, the limit for a study.")
-    text = _decode(content, name)
     document = Document(name)
+    text = _decode(content, document)
     try:
         _Builder(document, text).build()
     except yaml.MarkedYAMLError as error:
         raise InputError(_broken(name, error)) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        raise InputError(f"{name}:{line}: not a text file: it has a control character.") from None
+        cause = "is not UTF-8, and " * bool(document.warnings) + "has a control character"
+        raise InputError(f"{name}:{line}: not a text file: it {cause}.") from None
     if document.data is None:
         raise InputError(
             f"{name}:1: the file is empty. `npivsim init NAME` writes a starter study."
@@ -93,24 +98,31 @@ def read_document(path: Path, name: str) -> Document:
     return document
 
 
-def _decode(content: bytes, name: str) -> str:
+def _decode(content: bytes, document: Document) -> str:
+    name = document.name
     encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError as error:
+    except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"{name}: the file is not valid {encoding.upper()}.") from None
-        # A code page cannot be told from its bytes, but it does not matter inside comments.
-        text = content.decode(encoding, errors="replace")
-        for number, line in enumerate(text.splitlines(), 1):
-            if "\ufffd" in re.split(r"(?:^|\s)#", line)[0]:
-                raise InputError(
-                    f"{name}:{number}: this line is not UTF-8 ({error.reason}). Save the file as "
-                    "UTF-8."
-                ) from None
-    return text.replace("\u00a0", " ").rstrip("\x1a")
+        text = _as_code_page(content.decode(encoding, "surrogateescape"), document)
+    return text.translate(_BLANKS).rstrip("\x1a")
+
+
+def _as_code_page(text: str, document: Document) -> str:
+    """Read stray bytes as Western European. Their page cannot be told, so a line is quoted."""
+    for number, line in enumerate(text.splitlines(), 1):
+        code = re.split(r"(?:^|\s)#", line)[0]
+        if (read := code.translate(_WINDOWS_1252)) != code:
+            document.warnings.append(
+                f"{document.name}:{number}: the file is not UTF-8, and was read as Windows-1252. "
+                f"If this is not what it says, save it as UTF-8: {read.strip()[:80]}"
+            )
+            break
+    return text.translate(_WINDOWS_1252)
 
 
 def _broken(name: str, error: yaml.MarkedYAMLError) -> str:
@@ -166,7 +178,7 @@ class _Builder:
         before = self._count
         self._grow(event, place, 1, 0)
         if isinstance(event, yaml.ScalarEvent):
-            node = _Node(_scalar(event.value) if event.implicit[0] else event.value)
+            node = _Node(scalar(event.value) if event.implicit[0] else event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = self._sequence(place)
         else:
@@ -235,7 +247,7 @@ def _line(event: yaml.Event) -> int:
     return event.start_mark.line + 1 if event.start_mark else 1
 
 
-def _scalar(text: str) -> Any:
+def scalar(text: str) -> Any:
     """Read unquoted text as what it looks like."""
     if len(text) <= 100:
         signed = text.replace("\u2212", "-")

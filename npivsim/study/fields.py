@@ -1,11 +1,13 @@
 """The building blocks of the study schema: forgiving about form, strict about meaning."""
 
 import math
+import re
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from npivsim.errors import suggest
+from npivsim.errors import InputError, suggest
+from npivsim.study.document import scalar
 
 
 class UnknownKeyError(ValueError):
@@ -42,13 +44,20 @@ def _text(value: Any) -> Any:
     return repr(value) if _is_number(value) else value
 
 
+def _unquoted(value: Any) -> Any:
+    number = scalar(value.strip()) if isinstance(value, str) else None
+    return number if _is_number(number) else value
+
+
 def _number(value: Any) -> Any:
+    value = _unquoted(value)
     if not _is_number(value) or not math.isfinite(value):
         raise ValueError(f"must be a number, not {str(value)[:40]!r}.")
     return value
 
 
 def _whole(value: Any) -> Any:
+    value = _unquoted(value)
     if not _is_number(value) or value % 1 != 0:
         raise ValueError(f"must be a whole number, not {str(value)[:40]!r}.")
     return int(value)
@@ -76,6 +85,12 @@ def folder_name(value: Any) -> Any:
             "use letters, digits, '_' and '-', with no slash and no leading dot."
         )
     return value
+
+
+def require_no_device(name: str) -> None:
+    """Refuse a name that Windows takes for a device, with any ending."""
+    if re.fullmatch(r"(con|prn|aux|nul|(com|lpt)[1-9¹²³]) *(\..*)?", name, re.IGNORECASE):
+        raise InputError(f"{name!r} cannot be a name: on Windows it is a device, and not a file.")
 
 
 def listed(value: Any) -> Any:
