@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from npivsim.cli.shell import log, out_option, pairs, plugin_option, seed_option
+from npivsim.cli.shell import echo, log, out_option, pairs, plugin_option, seed_option
 from npivsim.errors import InputError, RunError
 
 
@@ -46,12 +46,19 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--shard", callback=_shard, metavar="I/K", help="Run only part I of K, I from 1.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
 @plugin_option
+@click.option(
+    "--add",
+    multiple=True,
+    metavar="FILE",
+    help="Rank this plugin's estimators beside the study's, in a folder of their own. Repeatable.",
+)
 def run(
     studies: tuple[str, ...],
     replications: int | None,
     seed: int | None,
     quiet: bool,
     plugins: tuple[str, ...],
+    add: tuple[str, ...],
     **how: Any,
 ) -> None:
     """Simulate each STUDY, a path or a bundled study's name, and print its main table.
@@ -68,7 +75,7 @@ def run(
         log.setLevel(logging.WARNING)
     settings, complaints = session.Settings(**how), []
     loaded = [
-        load_study(each, plugins, seed=seed, replications=replications)
+        load_study(each, plugins, add=add, seed=seed, replications=replications)
         for each in dict.fromkeys(studies)
     ]
     names = [study.name for study in loaded]
@@ -82,7 +89,7 @@ def run(
         if outcome.results is None:
             log.info(f"{study.name}: the shard is stored. `npivsim table` summarises all shards.")
         else:
-            click.echo("\n" * bool(index) + StudyResult(outcome.results).table(), nl=False)
+            echo("\n" * bool(index) + StudyResult(outcome.results).table(), nl=False)
             log.info(f"Results are in {outcome.results.folder}.")
         complaints += [f"{study.name}: {outcome.complaint}"] if outcome.hopeless else []
     if complaints:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from npivsim.analysis.result_files import COLUMNS, TEXT_COLUMNS, Results
 from npivsim.analysis.sheets import Row, from_csv, number
 from npivsim.errors import InputError, suggest
+from npivsim.plugins import Source
 from npivsim.progress import showing_progress
 from npivsim.report.formats import RENDERERS
 from npivsim.report.pivot import MAIN, Pivot, pivots
@@ -96,14 +97,19 @@ def run(
     target_mcse: float | None = None,
     max_replications: int = session.DEFAULT_CAP,
     scheduler: str | None = None,
-    plugins: Sequence[str | Path] = (),
+    plugins: Sequence[Source] = (),
+    add: Sequence[Source] = (),
     progress: bool = True,
 ) -> StudyResult:
-    """Run a study, given its path or a bundled study's name, as `npivsim run` does."""
+    """Run a study, given its path or a bundled study's name, as `npivsim run` does.
+
+    `plugins` and `add` take Python files and marked functions. The study may use the first by
+    name. The estimators of the second are ranked beside its own, in a result folder of their own.
+    """
     settings = session.Settings(
         Path(out), jobs, fresh, target_mcse, max_replications, None, scheduler
     )
-    loaded = load_study(study, plugins, seed=seed, replications=replications)
+    loaded = load_study(study, plugins, add=add, seed=seed, replications=replications)
     with showing_progress(progress):
         outcome = session.run(loaded, settings)
     if outcome.hopeless:

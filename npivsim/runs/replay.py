@@ -10,7 +10,7 @@ from npivsim.analysis.result_files import MANIFEST, read_versioned
 from npivsim.designs.design import columns
 from npivsim.errors import InputError, suggest
 from npivsim.numerics.arrays import Array
-from npivsim.runs.folder import DRAWS, PENDING
+from npivsim.runs.announcement import DRAWS, PENDING
 from npivsim.simulation.batch import Event, Task
 from npivsim.simulation.replicate import compiled, run_task
 from npivsim.simulation.seeds import Stream, generator

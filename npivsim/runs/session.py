@@ -7,21 +7,23 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from npivsim.analysis.result_files import Results
 from npivsim.analysis.summarise import Summary, summarise
-from npivsim.disk import locked, write_atomically
+from npivsim.disk import locked
 from npivsim.errors import InputError, RunError
+from npivsim.plugins import load_plugins
 from npivsim.progress import counting
+from npivsim.runs.announcement import DRAWS, PAST, Run, note_as_past, pending_key
 from npivsim.runs.examples import series_from_examples
-from npivsim.runs.folder import DRAWS, PENDING, Run, require_known_format, write_results
+from npivsim.runs.folder import require_known_format
+from npivsim.runs.writing import results_of, write_results
 from npivsim.simulation.backlog import Inventory, KeyedScenario, Runner
 from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes, usable_cores
-from npivsim.simulation.ledger import shard_range
 from npivsim.simulation.memory import require_memory
 from npivsim.simulation.store import Store
 from npivsim.study.loading import LoadedStudy
@@ -87,14 +89,25 @@ def preflight(loaded: LoadedStudy, settings: Settings) -> None:
     if not existing.is_dir():
         raise InputError(f"cannot write results to {folder}: {existing} is not a folder.")
     require_known_format(folder)
+    require_known_format(_home_of_draws(loaded, settings))
+    if settings.scheduler and (cause := _unsendable(loaded)):
+        raise InputError(f"{cause}. Make that object inside the function, or use a plugin file.")
 
 
 def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
     """Compute what the folder lacks and, unless this is a shard, write the results."""
     preflight(loaded, settings)
     folder = settings.out / loaded.name
-    with threadpool_limits(1), _holding_draws(folder / DRAWS, settings.fresh):
+    with threadpool_limits(1), _holding_draws(_home_of_draws(loaded, settings), settings.fresh):
         return _Session(loaded, settings, folder).run()
+
+
+def _home_of_draws(loaded: LoadedStudy, settings: Settings) -> Path:
+    return settings.out / (loaded.draws_of or loaded.name)
+
+
+def _unsendable(loaded: LoadedStudy) -> str:
+    return next((plugin.unsendable for plugin in loaded.plugins if plugin.unsendable), "")
 
 
 def _workers(loaded: LoadedStudy, settings: Settings) -> int:
@@ -102,25 +115,34 @@ def _workers(loaded: LoadedStudy, settings: Settings) -> int:
 
 
 @contextmanager
-def _holding_draws(draws: Path, fresh: bool) -> Iterator[None]:
+def _holding_draws(folder: Path, fresh: bool) -> Iterator[None]:
     """Runs share the draws. One with `fresh` waits to have them alone before it deletes them."""
+    draws = folder / DRAWS
     try:
         draws.mkdir(parents=True, exist_ok=True)
         if fresh:
             with locked(draws, on_wait=lambda: log.warning(f"Waiting for another run in {draws}.")):
-                for path in draws.iterdir():
-                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+                _delete_draws(folder)
     except OSError as error:
         raise RunError(f"cannot write to {draws}: {error.strerror}.") from None
     with locked(draws, shared=True):
         yield
 
 
+def _delete_draws(folder: Path) -> None:
+    """The folder forgets which draws its past runs had, and remembers only that they are over."""
+    past = {path.name for path in (folder / DRAWS / PAST).glob("[!.]*")} | {pending_key(folder)}
+    for path in (folder / DRAWS).iterdir():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    for key in filter(None, past):
+        note_as_past(folder, key, {})
+
+
 class _Session:
     def __init__(self, loaded: LoadedStudy, settings: Settings, folder: Path) -> None:
         self._loaded, self._settings, self._folder = loaded, settings, folder
-        self._store, self._started = Store(folder / DRAWS), time.perf_counter()
-        self._computed = 0
+        self._extensions, self._started = load_plugins(loaded.plugins), time.perf_counter()
+        self._computed = self._rounds = 0
         study = loaded.study
         self._run = Run(
             study,
@@ -129,14 +151,19 @@ class _Session:
                 for s in loaded.scenarios
             ],
             list(series_from_examples(study, loaded.scenarios, loaded.plugins)),
-            [plugin.path for plugin in loaded.plugins],
+            list(dict.fromkeys(each.path for each in loaded.plugins if Path(each.path).is_file())),
             settings.shard[1] if settings.shard else 0,
+            loaded.source,
+            loaded.draws_of,
         )
+        self._store = Store(self._run.draws(folder), self._extensions.digest_now)
 
     def run(self) -> Outcome:
         while True:
             inventory = self._simulate()
             if self._settings.shard:
+                if self._store.provisional:
+                    raise RunError(f"{self._lacking()} Mend that, and run this shard again.")
                 return Outcome(None, inventory.hopeless())
             summary = summarise(self._run.study, self._run.scenarios, self._store)
             more = self._replications_needed(summary)
@@ -145,32 +172,48 @@ class _Session:
             self._run = self._run.with_replications(more)
         for text in summary.tracebacks.values():
             log.warning(text)
+        if self._store.provisional:
+            log.warning(f"{self._lacking()} The next run tries those fits again.")
         seconds = round(time.perf_counter() - self._started, 2)
         timing = {
             "run_seconds": seconds,
             "fits_computed": self._computed,
             "fits": inventory.wanted_fits,
         }
-        return Outcome(
-            write_results(self._folder, self._run, summary, timing), inventory.hopeless()
-        )
+        results = results_of(self._folder, self._run, summary, timing)
+        try:
+            write_results(results, self._run)
+        except RunError as error:
+            raise RunError(f"{error} The draws are stored: the same command goes on.") from None
+        return Outcome(results, inventory.hopeless())
+
+    def _lacking(self) -> str:
+        cause = min(self._store.provisional).rstrip(".")
+        return f"Some fits failed for lack of a library or a file ({cause})."
 
     def _simulate(self) -> Inventory:
-        study, name = self._run.study, self._loaded.name
-        wanted = shard_range(study.replications, self._settings.shard)
-        inventory = Inventory(self._run.scenarios, self._store, wanted)
-        write_atomically(self._folder / DRAWS / PENDING, self._run.announcement())
-        missing, total = inventory.missing_fits(), inventory.wanted_fits
-        if missing < total and not self._computed:
-            done = len(wanted) * (total - missing) // total
+        study, name, inventory = self._run.study, self._loaded.name, self._inventory()
+        replace(self._run, inputs=self._store.inputs).announce(self._folder)
+        stored, missing = inventory.stored_fits(), inventory.missing_fits()
+        total, wanted = inventory.wanted_fits, len(inventory.wanted)
+        if stored and not self._computed:
             log.info(
-                f"{name}: reusing {total - missing:,} of {total:,} fits from stored draws, the "
-                f"work of {done:,} of {len(wanted):,} replications."
+                f"{name}: reusing {stored:,} of {total:,} fits from stored draws, the "
+                f"work of {wanted * stored // total:,} of {wanted:,} replications."
             )
         if missing:
-            with counting(name, total, total - missing, "fit") as advance:
+            with counting(name, stored + missing, stored, "fit") as advance:
                 runner = Runner(inventory, study.seed, study.level, self._loaded.plugins)
                 self._computed += runner.complete(self._dispatcher(), advance)
+        return inventory
+
+    def _inventory(self) -> Inventory:
+        """Take stock. A run that has the first replications tries plugins' hopeless cells again."""
+        how = self._run.scenarios, self._store, self._run.study.replications, self._settings.shard
+        inventory, self._rounds = Inventory(*how), self._rounds + 1
+        retry = self._rounds == 1 and 0 in inventory.wanted
+        if retry and inventory.discard_hopeless(self._extensions.fingerprints):
+            return Inventory(*how)
         return inventory
 
     def _dispatcher(self) -> Dispatcher:
@@ -179,7 +222,11 @@ class _Session:
 
             return Cluster(self._settings.scheduler)
         workers = _workers(self._loaded, self._settings)
-        return Processes(workers) if workers > 1 else InProcess()
+        if workers > 1 and (cause := _unsendable(self._loaded)):
+            log.warning(f"{cause}. The study runs in this process alone.")
+            return InProcess()
+        run = "".join(plugin.run for plugin in self._loaded.plugins)
+        return Processes(workers, run) if workers > 1 else InProcess()
 
     def _replications_needed(self, summary: Summary) -> int | None:
         """Return the next number of replications. It follows from the draws so far alone."""

@@ -1,7 +1,7 @@
 """Computes the replications that the store lacks."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -9,8 +9,8 @@ from npivsim.errors import RunError
 from npivsim.plugins import Plugin, load_plugins
 from npivsim.simulation.batch import Batch, Task
 from npivsim.simulation.dispatch import Dispatcher, WorkerLostError
-from npivsim.simulation.identity import cell_keys, scenario_key
-from npivsim.simulation.ledger import Ledger
+from npivsim.simulation.identity import cell_keys, scenario_key, words_of
+from npivsim.simulation.ledger import Ledger, shard_range
 from npivsim.simulation.row import Layout
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
@@ -50,9 +50,16 @@ class KeyedScenario:
 class Inventory:
     """What the store holds of the wanted replications. A fit is one replication of one cell."""
 
-    def __init__(self, scenarios: list[KeyedScenario], store: Store, wanted: range) -> None:
+    def __init__(
+        self,
+        scenarios: list[KeyedScenario],
+        store: Store,
+        replications: int,
+        shard: tuple[int, int] | None = None,
+    ) -> None:
         self.scenarios, self.store = scenarios, store
-        self.ledgers = {each.key: Ledger(each.cell_keys, wanted) for each in scenarios}
+        self.wanted = wanted = shard_range(replications, shard)
+        self.ledgers = {s.key: Ledger(s.cell_keys, wanted, replications) for s in scenarios}
         self.wanted_fits = len(wanted) * sum(len(set(each.cell_keys)) for each in scenarios)
         for key, ledger in self.ledgers.items():
             for batch in store.batches(key, wanted.stop):
@@ -70,6 +77,23 @@ class Inventory:
 
     def missing_fits(self) -> int:
         return sum(len(span) * len(keys) for _, span, keys in self.missing())
+
+    def stored_fits(self) -> int:
+        return sum(ledger.stored_fits() for ledger in self.ledgers.values())
+
+    def discard_hopeless(self, added: Collection[str]) -> bool:
+        """Delete the hopeless cells that use these names of plugins, and say if there were any.
+
+        A plugin can fail for a cause outside its code, which may have been mended since.
+        """
+        found = False
+        for each in self.scenarios:
+            drawn = not words_of(each.scenario.recipe).isdisjoint(added)
+            keys = [key for key, group, _ in each.cells() if drawn or group.method in added]
+            if hopeless := set(filter(self.ledgers[each.key].hopeless, keys)):
+                self.store.discard(each.key, hopeless)
+                found = True
+        return found
 
     def hopeless(self) -> list[str]:
         """Describe the cells in which every replication failed."""
@@ -118,6 +142,7 @@ class Runner:
         return computed
 
     def _keep(self, batch: Batch) -> None:
+        self._inventory.store.require_same_inputs(batch)
         try:
             self._inventory.store.save(batch)
         except RunError as error:

@@ -1,7 +1,8 @@
 """What goes to a worker, and what comes back."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from npivsim.designs.design import Recipe
 from npivsim.numerics.arrays import Array
@@ -50,3 +51,15 @@ class Batch:
     events: dict[str, list[Event]] = field(default_factory=dict)
     seconds: float = 0.0
     format_version: int = FORMAT_VERSION
+    #: By cell key, the hash of each file that a plugin had read.
+    inputs: dict[str, dict[str, str]] = field(default_factory=dict)
+    #: Cells that met a missing library or file, with the cause. They count in one run only.
+    provisional: dict[str, str] = field(default_factory=dict)
+
+    def without(self, keys: Collection[str]) -> "Batch":
+        """Return the batch less some cells."""
+        kept: dict[str, Any] = {
+            name: {key: each for key, each in getattr(self, name).items() if key not in keys}
+            for name in ("values", "events", "inputs", "provisional")
+        }
+        return replace(self, **kept)

@@ -40,10 +40,13 @@ class InProcess:
 
 
 class Processes:
-    """Worker processes on this machine."""
+    """Worker processes on this machine. They serve again for an equal `run`.
 
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
+    A plugin may depend on the working folder or the environment, which a worker takes at its start.
+    """
+
+    def __init__(self, workers: int, run: str = "") -> None:
+        self.workers, self._run = workers, run
 
     def run(self, tasks: Iterator[Task]) -> Generator[Batch, None, None]:
         with _dropping_tasks_quietly():
@@ -62,7 +65,7 @@ class Processes:
                 batch_size=1,
                 max_nbytes=None,
                 initializer=follow_parent,
-                initargs=(os.getpid(),),
+                initargs=(os.getpid(), self._run),
             )
         batches = None
         try:

@@ -10,19 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from npivsim.designs.design import Recipe
 from npivsim.inference.registry import INTERVALS
+from npivsim.plugins.modules import library_version
 from npivsim.study.plan import Cell, Group, Scenario
 
 #: The code between a seed and a stored number.
 _SOURCES = (
-    "numerics/*.py",
-    "model/*.py",
-    "posterior/*.py",
-    "tuning/*.py",
-    "estimators/*.py",
-    "inference/*.py",
+    "numerics/**/*.py",
+    "model/**/*.py",
+    "posterior/**/*.py",
+    "tuning/**/*.py",
+    "estimators/**/*.py",
+    "inference/**/*.py",
     "estimation.py",
-    "designs/*.py",
+    "designs/**/*.py",
     "simulation/seeds.py",
     "simulation/replicate.py",
     "simulation/row.py",
@@ -31,19 +33,24 @@ _SOURCES = (
 
 @cache
 def code_fingerprint() -> str:
-    """Hash the numerical code and NumPy's version, which its random streams may change with."""
-    package, digest = Path(__file__).parent.parent, hashlib.sha256(np.__version__.encode())
+    """Hash the numerical code, and the versions of NumPy and SciPy, which it calls."""
+    versions = f"{np.__version__} {library_version('scipy')}"
+    package, digest = Path(__file__).parent.parent, hashlib.sha256(versions.encode())
     for pattern in _SOURCES:
         for path in sorted(package.glob(pattern)):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 
+def words_of(recipe: Recipe) -> set[str]:
+    """Return the words of a recipe's variables. Any distribution that it calls is among them."""
+    return {word for _, text in recipe.variables for word in re.findall(r"\w+", text)}
+
+
 def scenario_key(scenario: Scenario, seed: int, plugins: Mapping[str, str]) -> str:
     """Identify the samples of a scenario. `plugins` has the fingerprint of each added name."""
     recipe = scenario.recipe
-    words = {word for _, text in recipe.variables for word in re.findall(r"\w+", text)}
-    used = {name: plugins[name] for name in words & set(plugins)}
+    used = {name: plugins[name] for name in words_of(recipe) & set(plugins)}
     parameters = sorted((name, value + 0.0) for name, value in recipe.parameters)
     texts = [sorted(recipe.functions), recipe.variables]
     return _hash([seed, recipe.label, recipe.n, parameters, texts, used])

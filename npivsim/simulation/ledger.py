@@ -11,11 +11,12 @@ PROBE = 50
 
 
 class Ledger:
-    """The state of one scenario's cells."""
+    """The state of one scenario's cells, over the `wanted` part of a run's replications."""
 
-    def __init__(self, cells: Iterable[str], wanted: range) -> None:
+    def __init__(self, cells: Iterable[str], wanted: range, replications: int) -> None:
         self._wanted = wanted
-        self._probe = wanted[:PROBE]
+        # The whole run's first replications decide, so that shards come to what one run would.
+        self._probe = range(min(PROBE, replications))
         self._stored: dict[str, list[range]] = {key: [] for key in cells}
         self._failed: dict[str, dict[int, str]] = defaultdict(dict)
 
@@ -36,6 +37,11 @@ class Ledger:
         """Return the first cause, if a cell's first replications have all failed."""
         failed = self._failed.get(key)
         return failed[self._probe[0]] if failed and len(failed) == len(self._probe) else None
+
+    def stored_fits(self) -> int:
+        """Count the wanted fits that are stored."""
+        lacking = (gap for spans in self._stored.values() for gap in _gaps(self._wanted, spans))
+        return len(self._wanted) * len(self._stored) - sum(map(len, lacking))
 
     def missing(self) -> Iterator[tuple[range, list[str]]]:
         """Yield each run of replications that some cells lack, with those cells."""

@@ -3,12 +3,13 @@
 import math
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from npivsim.errors import InputError
 from npivsim.plugins import Plugin, load_plugins
+from npivsim.simulation.replicate import compiled
 from npivsim.simulation.row import Layout
 from npivsim.study.plan import Scenario
 
@@ -23,42 +24,76 @@ def require_memory(
     scenarios: Iterable[Scenario], replications: int, workers: int, plugins: tuple[Plugin, ...]
 ) -> None:
     """Raise an error, with the estimate, if the fits or the summary would not fit."""
-    methods, fit, cell, total = load_plugins(plugins).methods, 0, 0, 0
+    fit, cell, total = 0, 0, 0
     for scenario in scenarios:
-        n, widths = scenario.recipe.n, [Layout.of(*each).width for each in scenario.cells()]
+        widths = [Layout.of(*each).width for each in scenario.cells()]
         cell, total = max([cell, *widths]), max(total, sum(widths))
-        for group in scenario.groups:
-            columns = len(group.roles.x) + len(group.roles.z) + len(group.roles.w)
-            data = len(scenario.recipe.variables) + 4 * (1 + columns)
-            own = methods[group.method].numbers_per_row(n)
-            kernel_rows = 3 * group.readout.width if own > 100 else 0
-            fit = max(fit, 8 * n * (data + own + kernel_rows))
-    fits = workers * (fit + _PROCESS_BYTES)
+        fit = max(fit, _fit_bytes(scenario, plugins))
     summary = 8 * replications * cell * _COPIES + min(8 * replications * total, SUMMARY_BYTES)
-    needed, available = _PROCESS_BYTES + max(fits, summary), available_memory()
-    if needed > available:
-        cause = (
-            f"{workers} worker{'s' * (workers > 1)} at the largest n. Lower n or --jobs"
-            if fits > summary
-            else f"summarising {replications:,} replications. Lower them, or the evaluation points"
-        )
+    several = f"{workers} worker{'s' * (workers > 1)} at the largest n. Lower n or --jobs"
+    for fits, cause, available, where in (
+        (
+            fit * bool(workers),
+            "one fit at the largest n. Lower n",
+            process_limit(),
+            " to a process",
+        ),
+        (workers * (fit + _PROCESS_BYTES), several, available_memory(), ""),
+    ):
+        needed = _PROCESS_BYTES + max(fits, summary)
+        if needed <= available:
+            continue
+        if summary >= fits:
+            cause = (
+                f"summarising {replications:,} replications. Lower them, or the evaluation points"
+            )
         raise InputError(
             f"the study needs about {needed / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB "
-            f"is available. It goes to {cause}."
+            f"is available{where}. It goes to {cause}."
         )
 
 
-def available_memory() -> float:
-    """Return the least of the machine's memory, a container's limit and the process's own."""
-    limits = [math.inf]
-    if sys.platform != "win32":
-        import resource
+def _fit_bytes(scenario: Scenario, plugins: tuple[Plugin, ...]) -> int:
+    methods, design = load_plugins(plugins).methods, compiled(scenario.recipe, plugins)
+    n, paths = scenario.recipe.n, design.paths.values()
+    # Drawing a path, or integrating it, holds a second copy of it for a moment.
+    drawn, most = len(design.names) + sum(paths), max(paths, default=0)
+    for group in scenario.groups:
+        columns = len(group.roles.x) + len(group.roles.z) + len(group.roles.w)
+        own = methods[group.method].numbers_per_row(n)
+        kernel_rows = 3 * group.readout.width if own > 100 else 0
+        most = max(most, 4 * (1 + columns) + own + kernel_rows)
+    return 8 * n * (drawn + most)
 
+
+def available_memory(root: Path = Path("/")) -> float:
+    """Return what all processes share: the machine's memory, or a container's or a job's limit."""
+    limits = [math.inf, *_control_group_limits(root)]
+    if sys.platform != "win32":
         with suppress(ValueError, OSError):
             limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(soft)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
+
+
+def process_limit() -> float:
+    """Return the limit on each process, from `ulimit -v` or `ulimit -d`."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((each for each in limits if each != resource.RLIM_INFINITY), default=math.inf)
+
+
+def _control_group_limits(root: Path) -> Iterator[int]:
+    """Yield the limit of this process's group and of each above it, in versions 1 and 2."""
+    groups = {"": "/", "memory": "/"}
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), group))
+    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with suppress(ValueError, OSError):
+                yield int((root / "sys/fs/cgroup" / controller / folder / file).read_text())

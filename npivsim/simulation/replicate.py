@@ -19,17 +19,22 @@ from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
-from npivsim.plugins import Plugin, load_plugins, user_traceback
+from npivsim.plugins import Extensions, Plugin, load_plugins, user_traceback
 from npivsim.simulation.batch import FAILURE, Batch, Event, Task
+from npivsim.simulation.identity import words_of
 from npivsim.simulation.row import Layout
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.plan import Cell, Group, Readout
 
 
-@lru_cache(maxsize=8)
 def compiled(recipe: Recipe, plugins: tuple[Plugin, ...]) -> Design:
     """Return a recipe's design, compiled once in each process."""
-    return Design(recipe, load_plugins(plugins).distributions)
+    return _compiled(recipe, load_plugins(plugins))
+
+
+@lru_cache(maxsize=8)
+def _compiled(recipe: Recipe, extensions: Extensions) -> Design:
+    return Design(recipe, extensions.distributions)
 
 
 @cache
@@ -44,11 +49,11 @@ def _keep_freed_memory() -> None:
 def run_task(task: Task) -> Batch:
     """Compute a batch. An error in a fit is recorded, and the other fits go on."""
     _keep_freed_memory()
-    methods, design = load_plugins(task.plugins).methods, compiled(task.recipe, task.plugins)
+    extensions, design = load_plugins(task.plugins), compiled(task.recipe, task.plugins)
     requests = {group.readout: _request(group.readout) for group, _ in task.cells.values()}
     sharing: dict[Hashable, list[_Job]] = {}
     for key, (group, cell) in task.cells.items():
-        method = methods[group.method](**cell.options)
+        method = extensions.methods[group.method](**cell.options)
         job = _Job(task, key, group, cell, method, requests[group.readout])
         sharing.setdefault((group.roles, method.operator_key()), []).append(job)
     jobs = [job for together in sharing.values() for job in together]
@@ -61,9 +66,22 @@ def run_task(task: Task) -> Batch:
             replication.release()
     values = {job.key: job.values for job in jobs}
     events = {job.key: job.events for job in jobs if job.events}
-    return Batch(
-        task.scenario, task.start, task.stop, values, events, time.perf_counter() - started
-    )
+    seconds, words = time.perf_counter() - started, words_of(task.recipe)
+    batch = Batch(task.scenario, task.start, task.stop, values, events, seconds)
+    batch.provisional = {job.key: job.lacked for job in jobs if job.lacked}
+    for key, (group, _) in task.cells.items() if task.plugins else ():
+        if inputs := extensions.inputs([group.method, *words]):
+            batch.inputs[key] = inputs
+    return batch
+
+
+def _is_about_the_machine(error: BaseException | None) -> bool:
+    """Say whether an error, or its stated cause, is about a library or a file, not a sample."""
+    for _ in range(20):
+        if isinstance(error, ImportError | OSError) and not isinstance(error, TimeoutError):
+            return True
+        error = error and error.__cause__
+    return False
 
 
 def _request(readout: Readout) -> Request:
@@ -114,6 +132,7 @@ class _Job:
         )
         self.values = np.full((task.stop - task.start, self._layout.width), np.nan)
         self.events: list[Event] = []
+        self.lacked = ""
 
     def run(self, replication: _Replication) -> None:
         row, index = self.values[replication.index - self._task.start], replication.index
@@ -164,6 +183,8 @@ class _Job:
             raise error  # It says nothing about this sample, so it must not be stored.
         name = "" if isinstance(error, NpivsimError) else f"{type(error).__name__}: "
         reason = " ".join(f"{name}{error}".split())[:400]
+        if _is_about_the_machine(error):
+            self.lacked = reason
         if self._task.full_tracebacks:
             shown = "".join(traceback.format_exception(error)).rstrip()
         else:

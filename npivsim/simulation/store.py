@@ -8,6 +8,7 @@ equal names mean equal content, so folders from several runs can simply be copie
 import hashlib
 import io
 import json
+import math
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -17,9 +18,10 @@ from pathlib import Path
 import numpy as np
 
 from npivsim.disk import write_atomically
+from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
+from npivsim.plugins.reads import changed_error
 from npivsim.simulation.batch import Batch, Event
-from npivsim.version import FORMAT_VERSION
 
 
 @dataclass
@@ -31,49 +33,112 @@ class Draws:
 
 
 class Store:
-    """The `draws` folder of one study."""
+    """The `draws` folder of one study.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        #: Files that could not be read. They are set aside, and their draws count as missing.
+    `digest_now` gives the hash of a file that a plugin read. Where it gives None, the first stored
+    batch to name the file decides, so that draws from two versions of it are never mixed.
+    """
+
+    def __init__(
+        self, folder: Path, digest_now: Callable[[str], str | None] = lambda file: None
+    ) -> None:
+        self.folder, self._digest_now = folder, digest_now
+        #: Files with wrong content. They are set aside, and their draws count as missing.
         self.damaged: list[Path] = []
+        #: The hash that a stored batch must have for each of its inputs.
+        self.inputs: dict[str, str] = {}
+        #: The causes of the failures that were saved for this run only.
+        self.provisional: set[str] = set()
+        self._relied_on: dict[str, str] = {}
+        self._saved: set[Path] = set()
 
     def save(self, batch: Batch) -> None:
         """Add a batch."""
+        self._saved.add(self._write(batch))
+        self.provisional.update(batch.provisional.values())
+
+    def require_same_inputs(self, batch: Batch) -> None:
+        """Refuse a new batch that read another version of a file than the batches in use."""
+        for inputs in batch.inputs.values():
+            for file, digest in inputs.items():
+                if self._relied_on.setdefault(file, digest) != digest:
+                    raise changed_error(file)
+
+    def discard(self, scenario: str, keys: set[str]) -> None:
+        """Delete some cells' draws. The rest of a batch is written anew before its file goes."""
+        for path, batch in self.files(scenario, math.inf):
+            if keys & batch.values.keys():
+                if (rest := batch.without(keys)).values:
+                    self._write(rest)
+                path.unlink(missing_ok=True)
+
+    def batches(self, scenario: str, below: int) -> Iterator[Batch]:
+        """Yield a scenario's batches that have a replication under `below`, less stale cells."""
+        for path, batch in self.files(scenario, below):
+            if path not in self._saved and (batch.inputs or batch.provisional):
+                stale = {key for key, inputs in batch.inputs.items() if not self._accept(inputs)}
+                batch = batch.without(stale | batch.provisional.keys())
+            yield batch
+
+    def files(self, scenario: str, below: float) -> Iterator[tuple[Path, Batch]]:
+        """Yield each such batch as it was written, with its file."""
+        seen: set[Path] = set()
+        # A second look finds what another run has written in place of a file that it discarded.
+        while paths := sorted(set((self.folder / scenario).glob("[0-9]*.npz")) - seen):
+            seen.update(paths)
+            for path in paths:
+                first = path.name.partition("-")[0]
+                wanted = not first.isdigit() or int(first) <= below
+                if wanted and (batch := self._open(path, scenario)):
+                    yield path, batch
+
+    def _accept(self, inputs: dict[str, str]) -> bool:
+        for file in inputs.keys() - self.inputs.keys():
+            self.inputs[file] = self._digest_now(file) or inputs[file]
+        if current := inputs.items() <= self.inputs.items():
+            self._relied_on = inputs | self._relied_on
+        return current
+
+    def _open(self, path: Path, scenario: str) -> Batch | None:
+        try:
+            content = path.read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise RunError(f"cannot read {path}: {error.strerror}. It is left as it is.") from None
+        try:
+            return _read(content, scenario)
+        except MemoryError:
+            raise
+        except Exception:  # Damage can surface as nearly any error of zipfile, json or NumPy.
+            self.damaged.append(path)
+            with suppress(OSError):
+                path.replace(path.with_suffix(".damaged"))
+            return None
+
+    def _write(self, batch: Batch) -> Path:
         keys = sorted(batch.values)
+        conditions = {"inputs": batch.inputs, "provisional": batch.provisional}
         header = {
-            "format_version": FORMAT_VERSION,
+            "format_version": batch.format_version,
             "scenario": batch.scenario,
             "start": batch.start,
             "stop": batch.stop,
             "widths": {key: batch.values[key].shape[1] for key in keys},
             "events": batch.events,
+            **conditions,
         }
         values, archive = io.BytesIO(), io.BytesIO()
         np.save(values, np.hstack([batch.values[key] for key in keys]), allow_pickle=False)
         with zipfile.ZipFile(archive, "w") as zipped:
             zipped.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
             zipped.writestr(zipfile.ZipInfo("values.npy"), values.getvalue())
-        cells = hashlib.sha256("".join(keys).encode()).hexdigest()[:12]
-        name = f"{batch.start + 1:07d}-{batch.stop:07d}-{cells}.npz"
-        write_atomically(self.folder / batch.scenario / name, archive.getvalue())
-
-    def batches(self, scenario: str, below: int) -> Iterator[Batch]:
-        """Yield the readable batches of a scenario that have a replication under `below`."""
-        for path in sorted((self.folder / scenario).glob("[0-9]*.npz")):
-            first = path.name.partition("-")[0]
-            if first.isdigit() and int(first) > below:
-                continue
-            try:
-                batch = _read(path.read_bytes(), scenario)
-            except MemoryError:
-                raise
-            except Exception:  # Damage can surface as nearly any error of zipfile, json or NumPy.
-                self.damaged.append(path)
-                with suppress(OSError):
-                    path.replace(path.with_suffix(".damaged"))
-            else:
-                yield batch
+        cells = hashlib.sha256(json.dumps([keys, conditions], sort_keys=True).encode()).hexdigest()
+        name = f"{batch.start + 1:07d}-{batch.stop:07d}-{cells[:12]}.npz"
+        write_atomically(
+            path := self.folder / batch.scenario / name, archive.getvalue(), flush=False
+        )
+        return path
 
     def load(
         self,
@@ -111,4 +176,5 @@ def _read(content: bytes, scenario: str) -> Batch:
     parts = np.split(values, np.cumsum(list(widths.values()))[:-1], axis=1)
     events = {key: [Event(*each) for each in found] for key, found in header["events"].items()}
     cells = dict(zip(widths, parts, strict=True))
-    return Batch(scenario, start, stop, cells, events, format_version=header["format_version"])
+    conditions = header.get("inputs", {}), header.get("provisional", {})
+    return Batch(scenario, start, stop, cells, events, 0.0, header["format_version"], *conditions)

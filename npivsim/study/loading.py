@@ -2,17 +2,22 @@
 
 import logging
 import os
+import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from npivsim.errors import InputError, suggest
-from npivsim.plugins import Plugin, load_plugins
-from npivsim.study.document import Document, PlacedError, read_document
+from npivsim.estimators.registry import METHODS
+from npivsim.plugins import Plugin, Source, load_plugins, read_plugins
+from npivsim.study.adding import with_added
+from npivsim.study.document import Document, PlacedError, at, read_document
 from npivsim.study.expand import Expansion
+from npivsim.study.fields import require_no_device
 from npivsim.study.plan import Scenario
 from npivsim.study.references import References
 from npivsim.study.schema import Study
+from npivsim.study.spelling import respell
 from npivsim.study.validation import validated
 
 log = logging.getLogger("npivsim")
@@ -25,6 +30,10 @@ class LoadedStudy:
     study: Study
     scenarios: tuple[Scenario, ...]
     plugins: tuple[Plugin, ...]
+    #: The study's file, as an absolute path.
+    source: str = ""
+    #: Where estimators were added: the name of the study that they were added to.
+    draws_of: str = ""
 
     @property
     def name(self) -> str:
@@ -40,43 +49,81 @@ def bundled_studies() -> dict[str, Path]:
 
 def load_study(
     source: str | Path,
-    plugins: Sequence[str | Path] = (),
+    plugins: Sequence[Source] = (),
     *,
+    add: Sequence[Source] = (),
     seed: int | None = None,
     replications: int | None = None,
 ) -> LoadedStudy:
     """Read, check and expand a study, given its path or a bundled study's name."""
     path = _find(source)
-    document = read_document(path, str(source))
-    if isinstance(document.data, dict) and document.data.get("name") is None:
-        document.data["name"] = path.stem
-    overrides = {"seed": seed, "replications": replications}
-    return expand_document(document, plugins, overrides)
+    document, overrides = _named(path, str(source)), {"seed": seed, "replications": replications}
+    for warning in document.warnings:
+        log.warning(warning)
+    loaded = expand_document(document, plugins, overrides, add)
+    try:
+        _require_portable_names(loaded.study)
+    except PlacedError as error:
+        raise InputError(document.describe(error.place, str(error))) from None
+    return replace(loaded, source=str(path.resolve()))
+
+
+def peek_study(path: str) -> Study | None:
+    """Return what a file says, without its plugins; None if it is not a study."""
+    try:
+        respell(document := _named(Path(path), path), METHODS)
+        return validated(Study, document.data)
+    except InputError:
+        return None
 
 
 def expand_document(
-    document: Document, plugins: Sequence[str | Path], overrides: dict[str, int | None]
+    document: Document,
+    plugins: Sequence[Source],
+    overrides: dict[str, int | None],
+    add: Sequence[Source] = (),
 ) -> LoadedStudy:
     """Check and expand a study's data. `overrides` replace top-level keys, unless None."""
-    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
-    texts = tuple(Plugin.read(path) for path in plugins)
+    named, added = read_plugins(plugins), read_plugins(add)
+    texts = tuple({(each.folder, each.fingerprint): each for each in (*named, *added)}.values())
     extensions = load_plugins(texts)
+    respell(document, extensions.methods)
     given = {key: value for key, value in overrides.items() if value is not None}
     try:
         data = {**given, **document.data} if isinstance(document.data, dict) else document.data
-        study = validated(Study, data)
+        own = validated(Study, data)
+        study = with_added(own, added, extensions) if added else own
         expansion = Expansion(study, extensions)
         references = References(study, expansion.scenarios, extensions)
     except PlacedError as error:
         raise InputError(document.describe(error.place, str(error))) from None
     try:
-        study = validated(Study, {**document.data, **given}) if given else study
+        changed = validated(Study, {**document.data, **given}) if given else own
     except PlacedError as error:
         raise InputError(f"{error.place[0]}: {error}") from None
+    study = study.model_copy(update={key: getattr(changed, key) for key in given})
     warnings = {**expansion.warnings, **references.warnings}
     for place, text in warnings.items():
         log.warning(document.describe(place, text))
-    return LoadedStudy(study, expansion.scenarios, texts)
+    return LoadedStudy(study, expansion.scenarios, texts, draws_of=(own.name or "") * bool(added))
+
+
+def _named(path: Path, name: str) -> Document:
+    document = read_document(path, name)
+    respell(document, {})  # A plugin's method may differ from a built-in one by case alone.
+    if isinstance(document.data, dict) and document.data.get("name") is None:
+        document.data["name"] = path.stem
+    return document
+
+
+def _require_portable_names(study: Study) -> None:
+    """Results are shared between systems, and Windows could not hold a folder named NUL."""
+    with at("name"):
+        require_no_device(study.name or "")
+    for section in ("tables", "figures") if sys.platform == "win32" else ():
+        for name in getattr(study, section):
+            with at(section, name):
+                require_no_device(name)
 
 
 def _find(source: str | Path) -> Path:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from npivsim.study.references import FURTHER_MEASURES
 from npivsim.version import FORMAT_VERSION
 from tests.support import ROOT, batches, cli, result_files, rows, run, write_study
 
@@ -28,7 +29,11 @@ def test_shards_of_format_1_are_summarised_as_they_were():
     cli("table")
     for name, column in (("summary", "value"), ("coverage", "coverage")):
         now, then = (
-            [float(row[column]) for row in rows(Path(folder, "study", f"{name}.csv"))]
+            [
+                float(row[column])
+                for row in rows(Path(folder, "study", f"{name}.csv"))
+                if row.get("measure") not in FURTHER_MEASURES
+            ]
             for folder in ("results", RELEASED / "finished")
         )
         assert now == pytest.approx(then, rel=1e-12)
