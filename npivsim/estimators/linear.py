@@ -1,16 +1,23 @@
-"""Ordinary and two-stage least squares, linear in x and z."""
+"""Ordinary and two-stage least squares, and LIML, linear in x and z."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from npivsim.errors import EstimationError
 from npivsim.model.fit import Basis
 from npivsim.model.method import Adjusting, Method, Operator, Solved, role_refusal
-from npivsim.model.options import BOOLEAN, option
+from npivsim.model.options import BOOLEAN, between, option
 from npivsim.model.sample import Roles, Sample
-from npivsim.model.span import Span, instrument_span
-from npivsim.model.two_stage import two_stage_fit
+from npivsim.model.span import Span, instrument_span, whitening
+from npivsim.model.two_stage import Projection, TwoStageFit, two_stage_fit
 from npivsim.numerics.arrays import Array
+
+_FULLER = replace(
+    between(-math.ulp(0), math.inf, "a number from 0"),
+    schema={"type": ["number", "string"], "minimum": 0},
+)
 
 
 @dataclass(frozen=True)
@@ -70,3 +77,28 @@ class Tsls(Ols):
     def _instruments(self, sample: Sample) -> Span:
         origin = sample.w.mean(axis=0) if self.intercept else 0.0
         return instrument_span(sample, lambda rows: self._with_constant(sample.w[rows] - origin))
+
+
+@dataclass(frozen=True)
+class Liml(Tsls):
+    """The k-class estimate at the least root kappa of |A'A - kappa A'MA|, with A = (X, y)."""
+
+    name = "liml"
+    summary = "Limited-information maximum likelihood, linear in x, z and w"
+
+    fuller: float = option(_FULLER, "Fuller's constant, usually 1 or 4; 0 is plain LIML", 0.0)
+
+    def prepare(self, sample: Sample) -> Operator:
+        span = self._instruments(sample)
+        projection = Projection(sample, self._line(sample), span)
+        freedom = sample.n - sample.absorbed - span.rank
+        if freedom <= 0:
+            raise EstimationError("liml needs more rows than instruments.")
+        projected = np.column_stack([projection.projected, projection.target])
+        whitened = projected @ whitening(projection.products)
+        # 1 - 1 / kappa is the least squared canonical correlation of A with the instruments. It is
+        # 0 where the model is just identified, and any kappa serves where y is fitted exactly.
+        least = 0.0
+        if span.rank >= whitened.shape[1] == projected.shape[1]:
+            least = np.linalg.svd(whitened, compute_uv=False)[-1] ** 2
+        return Solved(TwoStageFit(projection, 1 / (1 - least) - self.fuller / freedom))

@@ -11,7 +11,7 @@ from npivsim.estimators.functional import FunctionalRegression
 from npivsim.estimators.hall_horowitz import HallHorowitzKernel
 from npivsim.estimators.hall_horowitz_series import HallHorowitzSeries
 from npivsim.estimators.kernel_regression import KernelRegression
-from npivsim.estimators.linear import Ols, Tsls
+from npivsim.estimators.linear import Liml, Ols, Tsls
 from npivsim.estimators.local_iv import LocalIv
 from npivsim.estimators.second_kind import Additive, ControlFunction, RepeatedMeasurements
 from npivsim.estimators.sieve import Sieve
@@ -35,6 +35,7 @@ _BUILT_IN: tuple[type[Method], ...] = (
     KernelRegression,
     Ols,
     Tsls,
+    Liml,
 )
 METHODS: Mapping[str, type[Method]] = {method.name: method for method in _BUILT_IN}
 

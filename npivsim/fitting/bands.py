@@ -1,21 +1,17 @@
 """One fit's estimates and intervals, as the tables and the plot show them."""
 
-import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 from npivsim.errors import EstimationError, InputError
-from npivsim.estimation import Estimation, estimate
-from npivsim.inference.interface import Interval, Randomness
+from npivsim.estimation import estimate
+from npivsim.inference.interface import Bounds, Fitted, Interval, Randomness
 from npivsim.inference.registry import INTERVALS, find_interval
-from npivsim.inference.request import NotFiniteError, Request
+from npivsim.inference.request import Averages, NotFiniteError, Request
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
-
-log = logging.getLogger("npivsim")
 
 
 @dataclass(frozen=True)
@@ -29,6 +25,9 @@ class Band:
 
     def columns(self) -> dict[str, Array]:
         return dict(vars(self))
+
+    def __getitem__(self, rows: slice) -> "Band":
+        return Band(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -58,13 +57,15 @@ class IntervalSettings:
         """Return the kind of interval, in words."""
         return f"{100 * self.level:g}% {self.kind.describe(self.resamples, self.seed)}"
 
-    def estimate(self, sample: Sample, method: Method, queries: Sequence[Query]) -> Estimation:
-        """Estimate every coefficient and these curves, with intervals of this kind."""
-        count = 0 if method.regresses_on_path else len(sample.roles.x)
+    def request(
+        self, terms: int, queries: tuple[Query, ...], averages: tuple[Averages, ...] = ()
+    ) -> Request:
+        """Ask for the first `terms` coefficients and for these, with intervals of this kind."""
         kinds = (self.kind.name,)
-        request = Request(
-            tuple(range(count)), tuple(queries), (), kinds, self.level, self.resamples
-        )
+        return Request(tuple(range(terms)), queries, averages, kinds, self.level, self.resamples)
+
+    def estimate(self, sample: Sample, method: Method, request: Request) -> tuple[Fitted, Bounds]:
+        """Fit, and raise the error of an interval that fails."""
         try:
             found = estimate(sample, method, request, Randomness.seeded(self.seed))
         except NotFiniteError as error:
@@ -72,14 +73,12 @@ class IntervalSettings:
             raise EstimationError(f"{error} {hint}") from None
         if self.kind.name in found.failures:
             raise found.failures[self.kind.name]
-        for flag in found.bounds[self.kind.name].flags:
-            log.warning(f"{flag[0].upper()}{flag[1:]}.")
-        return found
+        return found.fitted, found.bounds[self.kind.name]
 
 
-def bands(found: Estimation, kind: Interval) -> list[Band]:
-    """Return the band of beta, then that of each query."""
-    numbers, bounds, request = found.fitted.numbers, found.bounds[kind.name], found.fitted.request
-    columns = numbers, bounds.se, numbers - bounds.below, numbers + bounds.above
+def bands(fitted: Fitted, bounds: Bounds) -> list[Band]:
+    """Return the band of beta, then that of each query, then that of the averages."""
+    numbers, request = fitted.numbers, fitted.request
+    whole = Band(numbers, bounds.se, numbers - bounds.below, numbers + bounds.above)
     parts = [slice(len(request.coefficients)), *request.curves]
-    return [Band(*(column[part] for column in columns)) for part in parts]
+    return [whole[part] for part in (*parts, slice(parts[-1].stop, None))]

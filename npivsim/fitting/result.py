@@ -1,8 +1,9 @@
 """The result of `npivsim.fit`."""
 
 import logging
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,78 +13,121 @@ from numpy.typing import ArrayLike
 from npivsim.analysis.sheets import field_text, to_csv
 from npivsim.data import Loaded
 from npivsim.errors import InputError, suggest
-from npivsim.fitting import text
-from npivsim.fitting.bands import Band, IntervalSettings, bands
-from npivsim.fitting.points import checked_points, default_points
-from npivsim.inference.strength import singular_values
+from npivsim.fitting import forms, summary
+from npivsim.fitting.bands import Band, IntervalSettings
+from npivsim.fitting.cautions import warnings_of
+from npivsim.fitting.findings import Findings
+from npivsim.fitting.points import checked_points
+from npivsim.inference.statistic import Statistic
 from npivsim.model.fit import Query, predict
 from npivsim.model.method import Method
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import midpoints
 from npivsim.numerics.threads import one_thread
 from npivsim.tuning.registry import chosen_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_POINTS = 2000
-
 log = logging.getLogger("npivsim")
+
+
+@contextmanager
+def _computing() -> Iterator[None]:
+    with one_thread(), np.errstate(all="ignore"):
+        yield
 
 
 class FitResult:
     """One estimate with its intervals. Printing it shows what `npivsim fit` prints."""
 
     def __init__(
-        self, loaded: Loaded, method: Method, at: ArrayLike | None, inference: IntervalSettings
+        self,
+        loaded: Loaded,
+        method: Method,
+        at: ArrayLike | None,
+        inference: IntervalSettings,
+        *,
+        null: Mapping[str, float] | None = None,
+        default_method: bool = False,
     ) -> None:
-        self._sample = sample = loaded.sample
-        self._inference, self._rows_read = inference, loaded.rows_read
-        self._arguments, self._z = sample.roles.z if method.estimates_phi else (), sample.z
-        self._terms = sample.roles.x
-        if method.regresses_on_path:
-            self._arguments, self._z, self._terms = ("t",), midpoints(len(self._terms))[:, None], ()
-        self._points = self._table_points(at)
-        columns = [None, *range(len(self._arguments))] if self._arguments else []
-        queries = [Query(self._points, column) for column in columns]
-        found = inference.estimate(sample, method, queries)
-        self._method, self._fit = found.fitted.method, found.fitted.fit
-        self._beta, *self._curves = bands(found, inference.kind)
+        self._loaded, self._default_method = loaded, default_method
+        self._found = found = Findings(loaded.sample, method, at, inference, null)
 
         #: The method's name.
         self.method: str = method.name
         #: The options that were chosen from the data.
-        self.chosen: dict[str, Any] = chosen_options(method, self._method)
+        self.chosen: dict[str, Any] = chosen_options(method, found.method)
         #: Every option in effect. Given as `options`, they repeat the fit.
         self.options: dict[str, Any] = {
-            k: v for k, v in vars(self._method).items() if v is not None
+            k: v for k, v in vars(found.method).items() if v is not None
         }
         #: The number of rows used.
-        self.n: int = sample.n
+        self.n: int = loaded.sample.n
         #: The coefficients and their standard errors, in the order of x.
-        self.beta: Array = self._beta.estimate
-        self.beta_se: Array = self._beta.se
-        self._warn(method)
+        self.beta: Array = found.beta.estimate
+        self.beta_se: Array = found.beta.se
+        #: What the fit warned of.
+        self.warnings: tuple[str, ...] = tuple(warnings_of(found))
+        for warning in self.warnings:
+            log.warning(warning)
 
     @property
     def singular_values(self) -> Array:
         """Canonical correlations of the regressors with functions of w. Near 1 is strong."""
-        return self._strength[0]
+        return self._found.strength.singular_values if self._found.strength else np.empty(0)
+
+    @property
+    @_computing()
+    def intercept(self) -> float | None:
+        """The constant of a linear fit, and None for any other."""
+        return float(self._found.means.estimate[-1]) if self._found.has_intercept else None
+
+    @property
+    @_computing()
+    def average_derivative(self) -> "pd.DataFrame":
+        """The mean of phi's derivative in each z column, with its error and interval."""
+        import pandas as pd
+
+        count = len(self._found.means.estimate) - self._found.has_intercept
+        index = pd.Index(self._found.arguments[:count], name="term")
+        return pd.DataFrame(self._found.means[:count].columns(), index)
+
+    @property
+    @_computing()
+    def diagnostics(self) -> "pd.DataFrame":
+        """The first stage and the tests, one row for each."""
+        import pandas as pd
+
+        names = [each.name for each in fields(Statistic)]
+        return pd.DataFrame([asdict(test) for test in self._found.tests], columns=names)
+
+    @property
+    @_computing()
+    def anderson_rubin(self) -> dict[str, list[tuple[float, float]]]:
+        """For each endogenous regressor of a linear fit, the intervals of its confidence set."""
+        return {each.term: list(each.pieces) for each in self._found.confidence_sets}
 
     def predict(self, z: ArrayLike, x: ArrayLike | None = None) -> Array:
-        """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given."""
+        """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given.
+
+        The columns of a data frame are taken by their names.
+        """
         values = self._evaluate(z, None)
         if x is None:
             return values
-        if np.size(x) != len(values) * len(self.beta):
-            raise InputError(f"x must have shape {len(values), len(self.beta)}, not {np.shape(x)}.")
-        return values + np.asarray(x, dtype=float).reshape(len(values), -1) @ self.beta
+        x = self._by_name(x, z)
+        shape = len(values), len(self.beta)
+        transposed = np.ndim(x) == 2 and min(shape) > 1 and np.shape(x) != shape
+        if transposed or np.size(x) != shape[0] * shape[1]:
+            raise InputError(f"x must have shape {shape}, not {np.shape(x)}.")
+        return values + np.asarray(x, dtype=float).reshape(shape) @ self.beta
 
     def derivative(self, z: ArrayLike, column: str | None = None) -> Array:
         """Return the derivative of phi in one z column, by default the first."""
-        if column is not None and column not in self._arguments:
-            raise InputError(f"'{column}' is not a z column.{suggest(column, self._arguments)}")
-        return self._evaluate(z, self._arguments.index(column) if column else 0)
+        names = self._found.arguments
+        if column is not None and column not in names:
+            raise InputError(f"'{column}' is not a z column.{suggest(column, names)}")
+        return self._evaluate(z, names.index(column) if column else 0)
 
     def tidy(self, derivative: bool = False) -> "pd.DataFrame":
         """Return the rows of beta, then those of phi and, if asked, of its derivative."""
@@ -95,87 +139,89 @@ class FitResult:
         """Return `tidy` as CSV text."""
         return to_csv([self._header(), *(map(field_text, row) for row in self._rows(derivative))])
 
-    def plot(self, path: str | Path) -> None:
-        """Draw the data, phi with its band, and the regression that ignores the instruments."""
+    @_computing()
+    def to_json(self) -> str:
+        """Return everything as JSON text: estimates, bands, diagnostics and warnings."""
+        loaded = self._loaded
+        more = {
+            **{name: getattr(self, name) for name in ("method", "options", "chosen", "n")},
+            "rows_read": loaded.rows_read,
+            "missing": loaded.missing,
+            "notes": loaded.notes,
+            "warnings": self.warnings,
+            "remarks": self._remarks(),
+        }
+        return forms.as_json(self._found, more)
+
+    @_computing()
+    def to_latex(self, derivative: bool = False) -> str:
+        """Return a table for a paper, which needs the booktabs package."""
+        return forms.as_latex(self._found, derivative, self.warnings)
+
+    @_computing()
+    def plot(self, path: str | Path, derivative: bool = False) -> None:
+        """Draw the data, phi with its bands, and the regression that ignores the instruments."""
         from npivsim.fitting.plot import plot_fit
 
-        if not self._arguments:
+        if not self._found.arguments:
             raise InputError("this fit has no phi to plot.")
-        with one_thread(), np.errstate(all="ignore"):
-            plot_fit(Path(path), self._method, self._sample, self._fit, self._inference)
+        plot_fit(Path(path), self._found, derivative)
 
+    @_computing()
     def __repr__(self) -> str:
-        roles, dropped = self._sample.roles, self._rows_read - self.n
-        facts = {
-            "Model": text.model(roles, self._method),
-            "Method": f"{self.method}: {self._method.summary}",
-            "Rows": f"{self.n:,} used"
-            + f", {dropped:,} dropped for missing values" * bool(dropped),
-            "Tuning": text.options(self.chosen, " (chosen from the data)"),
-            "Options": text.options(
-                {k: v for k, v in self.options.items() if k not in self.chosen}
-            ),
-            "Instruments": text.strength(*self._strength),
-            "Intervals": f"{self._inference.describe()}; they leave out any regularisation bias",
-        }
-        points = [[f"{value:.10g}" for value in point] for point in self._points]
-        titles = ["phi", *(f"derivative of phi in {name}" for name in self._arguments)]
-        tables = [text.table("beta", ["term"], [[name] for name in self._terms], self._beta)]
-        for title, band in zip(titles, self._curves, strict=False):
-            tables.append(text.table(title, list(self._arguments), points, band))
-        return "\n".join(filter(None, [text.facts(facts), *tables]))
+        return forms.as_text(self._facts(), summary.tables(self._found), self._remarks())
 
-    @cached_property
-    def _strength(self) -> tuple[Array, float]:
-        """This costs more than a fit at fixed tuning, so it waits until the result is shown."""
-        if not (self._method.uses_instruments and self._sample.roles.w):
-            return np.empty(0), 0.0
-        with one_thread():
-            values, noise = singular_values(self._sample)
-        if len(values) and values[0] < 1.2 * noise:
-            log.warning(
-                "The instruments look weak: the largest singular value is about what unrelated "
-                "instruments would give. The estimate and its intervals may mean little."
-            )
-        return values, noise
+    @_computing()
+    def _repr_html_(self) -> str:
+        remarks = [*(f"Warning: {each}" for each in self.warnings), *self._remarks()]
+        return forms.as_html(self._facts(), summary.tables(self._found), remarks)
 
-    def _table_points(self, at: ArrayLike | None) -> Array:
-        if at is None:
-            return default_points(self._z) if self._arguments else np.empty((0, 0))
-        points = checked_points(at, self._arguments, self._z)
-        if len(points) > MAX_POINTS or len(points) * self._sample.n > 100_000_000:
-            raise InputError(
-                f"{len(points):,} points are too many for intervals on {self._sample.n:,} rows. "
-                f"The limits are {MAX_POINTS:,} points, and 100 million points times rows."
-            )
-        return points
+    def _facts(self) -> dict[str, str]:
+        dropped = self._loaded.rows_read - self.n
+        return summary.facts(self._found, f", {dropped:,} dropped" * bool(dropped))
 
+    def _remarks(self) -> list[str]:
+        return summary.remarks(self._found, self._default_method)
+
+    @_computing()
     def _evaluate(self, z: ArrayLike, column: int | None) -> Array:
-        query = Query(checked_points(z, self._arguments, self._z), column)
-        with one_thread(), np.errstate(all="ignore"):
-            return predict(self._fit, query, self.n)
+        found = self._found
+        query = Query(checked_points(z, found.arguments, found.z), column)
+        return predict(found.fitted.fit, query, self.n)
+
+    def _by_name(self, x: Any, z: Any) -> Any:
+        """Order a data frame's columns as beta's terms, and its rows as those of z."""
+        if not hasattr(x, "loc"):
+            return x
+        terms = list(self._found.terms)
+        if x.ndim == 1 and len(terms) > 1:
+            x = x.to_frame().T  # One point, labelled by the terms.
+        elif hasattr(z, "loc") and len(x) == len(z) and not x.index.equals(z.index):
+            if not (x.index.is_unique and z.index.isin(x.index).all()):
+                raise InputError("x and z have different row labels. Align them, or give arrays.")
+            x = x.loc[z.index]
+        if x.ndim == 1 or not any(isinstance(name, str) for name in x.columns):
+            return x
+        if absent := [name for name in terms if name not in x.columns]:
+            # Terms that came as bare arrays have no names of the user's to go by.
+            if terms in (["x"], [f"x{k + 1}" for k in range(len(terms))]) and absent == terms:
+                return x
+            raise InputError(f"x lacks the column '{absent[0]}'. It needs {', '.join(terms)}.")
+        return x[terms]
 
     def _header(self) -> list[str]:
         own = ["target", "term", "estimate", "se", "lower", "upper"]
-        return (
-            own[:2] + [f"z_{name}" if name in own else name for name in self._arguments] + own[2:]
-        )
+        names = [f"z_{name}" if name in own else name for name in self._found.arguments]
+        return own[:2] + names + own[2:]
 
     def _rows(self, derivative: bool) -> Iterator[list[Any]]:
         def numbers(band: Band) -> list[list[float]]:
             return np.column_stack(list(band.columns().values())).tolist()
 
-        for term, values in zip(self._terms, numbers(self._beta), strict=True):
-            yield ["beta", term, *[np.nan] * len(self._arguments), *values]
-        labels = [("phi", ""), *(("derivative", name) for name in self._arguments if derivative)]
-        for label, band in zip(labels, self._curves, strict=False):
-            for point, values in zip(self._points.tolist(), numbers(band), strict=True):
+        found = self._found
+        for term, values in zip(found.terms, numbers(found.beta), strict=True):
+            yield ["beta", term, *[np.nan] * len(found.arguments), *values]
+        labels = [("phi", ""), *(("derivative", name) for name in found.arguments if derivative)]
+        for label, band in zip(labels, found.curves, strict=False):
+            for point, values in zip(found.points.tolist(), numbers(band), strict=True):
                 yield [*label, *point, *values]
-
-    def _warn(self, given: Method) -> None:
-        for flag in self._fit.flags:
-            log.warning(f"{flag[0].upper()}{flag[1:]}.")
-        for name in given.unused():
-            log.warning(f"The option {name} has no effect on this scheme.")
-        if any(np.isnan(band.se).any() for band in (self._beta, *self._curves[:1])):
-            log.warning(f"{self.method} gives no standard error here. The bootstrap interval does.")

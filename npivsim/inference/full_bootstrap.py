@@ -1,12 +1,13 @@
 """`full_bootstrap`: the estimate, plus and minus a quantile of |estimate* - estimate|."""
 
 from collections import Counter
+from warnings import catch_warnings
 
 import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.inference.interface import Bounds, Fitted, Interval
-from npivsim.inference.resampling import resample
+from npivsim.inference.resampling import few_clusters_factors, resample, resampled_gap
 from npivsim.progress import showing_progress, track
 
 
@@ -20,15 +21,16 @@ class FullBootstrap(Interval):
         return f"pairs bootstrap, {resamples:,} resamples, seed {seed}"
 
     def bounds(self, fitted: Fitted) -> Bounds:
-        request, method, generator = fitted.request, fitted.method, fitted.randomness.resampling()
+        request, generator = fitted.request, fitted.randomness.resampling()
         draws, failures = [], Counter[str]()
         for _ in track(range(request.resamples), "bootstrap"):
             again = resample(fitted.sample, generator)
             try:
                 with showing_progress(False):
-                    draws.append(request.read(method.prepare(again).solve(method), again.n))
+                    draws.append(resampled_gap(fitted, again))
             except (EstimationError, np.linalg.LinAlgError) as error:
                 failures[str(error)] += 1
+            again.release()
         flags = []
         if failures:
             flags.append(
@@ -37,6 +39,13 @@ class FullBootstrap(Interval):
             )
             if 2 * len(draws) < request.resamples:
                 raise EstimationError(f"{flags[0]}.")
-        gaps = np.array(draws) - fitted.numbers
-        margin = np.quantile(np.abs(gaps), request.level, axis=0)
-        return Bounds(gaps.std(axis=0, ddof=1), margin, margin, gaps, tuple(flags))
+        gaps, (on_spread, on_quantile) = np.array(draws), few_clusters_factors(fitted)
+        if (lacking := np.isnan(gaps).any(axis=1).sum()) > 0:
+            flags.append(
+                f"{lacking:,} of {request.resamples:,} resamples lack a level of some dummy, and "
+                "are left out for the numbers that depend on it"
+            )
+        with catch_warnings(action="ignore"):  # Of a number that no resample identifies.
+            margin = np.nanquantile(np.abs(gaps), request.level, axis=0) * on_quantile
+            errors = np.nanstd(gaps, axis=0, ddof=1) * on_spread
+        return Bounds(errors, margin, margin, gaps * on_quantile, tuple(flags))

@@ -19,5 +19,6 @@ def wald_norms(distances: Array, draws: Array) -> tuple[Array, Array]:
 
 def wald_p_value(distance: Array, draws: Array) -> float:
     """Return the p-value of estimate - null, given estimate* - estimate for each resample."""
+    draws = draws[~np.isnan(draws).any(axis=1)]
     statistic, resampled = wald_norms(distance[None, :], draws)
     return float((1 + (resampled >= statistic).sum()) / (1 + len(draws)))

@@ -5,9 +5,9 @@ This is the warp-speed form of Giacomini, Politis and White (2013). It costs two
 
 import numpy as np
 
+from npivsim.errors import EstimationError
 from npivsim.inference.interface import Bounds, Fitted, Interval
-from npivsim.inference.resampling import resample
-from npivsim.model.method import solve
+from npivsim.inference.resampling import few_clusters_factors, resample, resampled_gap
 from npivsim.model.sample import latest
 
 
@@ -21,6 +21,8 @@ class WarpSpeed(Interval):
     def bounds(self, fitted: Fitted) -> Bounds:
         sample, start = fitted.sample, fitted.randomness.resampling
         again = latest(sample, "resample", start, lambda: resample(sample, start()))
-        draw = fitted.request.read(solve(fitted.method, again), again.n) - fitted.numbers
+        draw = resampled_gap(fitted, again) * few_clusters_factors(fitted)[1]
+        if np.isnan(draw).any():
+            raise EstimationError("the resample lacks a level of some dummy.")
         unknown = np.full(len(draw), np.nan)
         return Bounds(unknown, unknown, unknown, draw[None, :])

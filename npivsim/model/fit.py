@@ -27,6 +27,8 @@ class Fit(ABC):
     beta: Array
     #: Numerical trouble that leaves the estimate standing but that the user should hear of.
     flags: tuple[str, ...] = ()
+    #: The numbers that `curve` needs for each point, where they are few. None stands for n.
+    width: int | None = None
 
     @abstractmethod
     def curve(self, query: Query) -> Array:
@@ -122,9 +124,10 @@ class LinearFit(Fit):
 
 def predict(fit: Fit, query: Query, n: int) -> Array:
     """Evaluate a fit on n rows at any number of points, in bounded memory."""
-    if 0 < len(query.points) * n <= BLOCK_SIZE:
+    width = fit.width or n
+    if 0 < len(query.points) * width <= BLOCK_SIZE:
         return fit.curve(query)
-    blocks = row_blocks(len(query.points), n)
+    blocks = row_blocks(len(query.points), width)
     parts = [fit.curve(Query(query.points[rows], query.derivative)) for rows in blocks]
     return np.concatenate([np.empty(0), *parts])
 

@@ -77,6 +77,11 @@ class Sample:
             tuple(codes_of(codes[rows]) for codes in self.effects),
         )
 
+    def release(self) -> None:
+        """Forget what was built. It may refer back to the sample, and so be freed only later."""
+        self.memo.clear()
+        self.slots.clear()
+
     @property
     def is_plain(self) -> bool:
         """Whether it has no clusters, weights or absorbed effects."""

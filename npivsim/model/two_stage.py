@@ -75,7 +75,7 @@ class TwoStageFit(Fit):
             )
         # The projection of X times `_half` is orthonormal: the span's basis times `_left`.
         self._left, self._half = left, right.T / values / scale[:, None]
-        self._bread = self._half
+        self._bread, self.width = self._half, len(scale)
         if kappa == 1:
             self._solution = (self._half @ left.T) @ projection.target
         else:
