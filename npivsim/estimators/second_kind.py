@@ -2,7 +2,8 @@
 
 The additive model (Example 3.3), repeated measurements (Example 3.4) and the control function
 (equation 12) all lead to c - C M B c = D y, with B a smoother and phi(t) = b(t)'c. B and M both
-keep constants, so the level is not identified; the centring matrix C fixes it.
+keep constants, so the level is not identified; the centring matrix C fixes it. Where both
+components depend on exogenous controls, C subtracts the regression on those.
 """
 
 from collections.abc import Callable
@@ -13,10 +14,11 @@ import numpy as np
 
 from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
+from npivsim.model.exogenous import is_control, one_endogenous_refusal, with_linear_part
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Method, Operator, Solved, role_refusal
-from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column, whole
-from npivsim.model.sample import Roles, Sample
+from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column, whole
+from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.maps import FunctionMap, LinearMap, centre
@@ -37,27 +39,41 @@ def solve_second_kind(
     basis: Basis,
     **rest: Any,
 ) -> LinearFit:
-    """Solve c - C M B c = D y: Tikhonov's formula with alpha = 1 and Gw = -C M."""
-    negated = FunctionMap(
-        lambda v: -centre(other.apply(v)), lambda v: -other.apply_transposed(centre(v))
-    )
-    factors = smoother.matrix.factors()
-    operator = SpectralOperator(sample, factors, negated, basis, source=source, **rest)
-    fit = operator.filtered(operator.spectrum.tikhonov(1.0))
+    """Solve c - C M B c = D y, given C M: Tikhonov's formula with alpha = 1 and Gw = -C M.
+
+    beta is least squares on what the additive fit leaves of y and of x, which is (I - B) c.
+    """
+    negated = FunctionMap(lambda v: -other.apply(v), lambda v: -other.apply_transposed(v))
+    on_z, without_x = smoother.matrix, replace(sample, x=sample.x[:, :0])
+    operator = SpectralOperator(without_x, on_z.factors(), negated, basis, source=source, **rest)
+    filter = operator.spectrum.tikhonov(1.0)
+    if sample.x.shape[1]:
+        fits = (operator.for_outcome(column).filtered(filter) for column in sample.x.T)
+        rough = _less(on_z).apply(np.column_stack([each.coefficients for each in fits]))
+        fit = with_linear_part(operator, filter, sample.x, _less(on_z).apply_transposed(rough).T)
+    else:
+        fit = operator.filtered(filter)
     singular = np.abs(1 + operator.spectrum.eigenvalues).min() < 1e-4
     return replace(fit, flags=(NEARLY_SINGULAR,)) if singular else fit
 
 
-def _without(other: LinearMap) -> LinearMap:
-    """Return I - C M: what is left of y once the other additive component is taken out."""
+def _less(other: LinearMap) -> LinearMap:
+    """Return I - `other`: what is left once a component is taken out."""
+    return FunctionMap(lambda v: v - other.apply(v), lambda v: v - other.apply_transposed(v))
+
+
+def _centred(other: LinearMap, on_controls: LinearMap | None = None) -> LinearMap:
+    """Return C M."""
+    centring = _symmetric(centre) if on_controls is None else _less(on_controls)
     return FunctionMap(
-        lambda v: v - centre(other.apply(v)), lambda v: v - other.apply_transposed(centre(v))
+        lambda v: centring.apply(other.apply(v)),
+        lambda v: other.apply_transposed(centring.apply_transposed(v)),
     )
 
 
 @dataclass(frozen=True)
 class ControlFunction(NormalizingMethod):
-    """E[y | z, w] = phi(z) + h(v), with v = z - E[z | w] and h of mean zero."""
+    """E[y | z, w] = x'beta + phi(z) + h(v, controls), with h of mean zero given the controls."""
 
     name = "control_function"
     summary = "Additive in z and the first-stage residual (Florens 2002, equation 12)"
@@ -67,29 +83,47 @@ class ControlFunction(NormalizingMethod):
     bandwidth_w: Bandwidth = option(BANDWIDTH, "the same on w", tuned=True, columns="w")
     degree: int = option(whole(0, 1), "local constant or local linear", 1)
     rule: str = rule_option(name)
+    residual: str = option(
+        choice("plain", "standardised"), "v is z - E[z | w], or that over its SD given w", "plain"
+    )
 
     def refusal(self, roles: Roles) -> str | None:
-        if roles.z and not roles.endogenous:
-            return "its z must not be among the instruments"
-        return role_refusal(roles, x=False, z=(1, 1))
+        return one_endogenous_refusal(roles)
 
     def candidates(self, sample: Sample) -> Candidates:
+        on_v = (0.15, 0.4, 1.0) if sample.z.shape[1] == 1 else (0.6, 1.2)
         return {
             "bandwidth_z": ladders.bandwidths_for_regression(sample.z)[1:],
-            "bandwidth_v": ladders.bandwidths(sample.z, (0.15, 0.4, 1.0)),
+            "bandwidth_v": ladders.bandwidths(sample.z, on_v),
             "bandwidth_w": ladders.bandwidths_for_w(sample.w)[-5::2],
         }
 
     def prepare_as_given(self, sample: Sample) -> Operator:
-        first_stage = Smoother(sample.w, per_column(self.bandwidth_w, sample.w), self.degree)
-        control = sample.z - first_stage.matrix.apply(sample.z)
-        # A row that is alone in both z and v makes the system singular, so v is winsorised.
-        extremes = 1 + sample.n // 200
-        control = np.clip(control, *np.sort(control[:, 0])[[extremes, -1 - extremes]])
-        on_v = Smoother(control, per_column(self.bandwidth_v, control), self.degree).matrix
-        on_z = Smoother(sample.z, per_column(self.bandwidth_z, sample.z), self.degree)
+        exogenous, bandwidth = is_control(sample.roles), per_column(self.bandwidth_z, sample.z)
+        key = (self.name, self.bandwidth_w, self.degree, self.residual)
+        control = remembered(sample, key, lambda: self._control(sample.z[:, ~exogenous], sample.w))
+        arguments = np.where(exogenous, sample.z, control)
+        on_v = Smoother(arguments, per_column(self.bandwidth_v, arguments), self.degree).matrix
+        on_controls = None
+        if exogenous.any():
+            on_controls = Smoother(sample.z[:, exogenous], bandwidth[exogenous], self.degree).matrix
+        on_z, other = Smoother(sample.z, bandwidth, self.degree), _centred(on_v, on_controls)
         basis = Basis(on_z.rows, on_z.bandwidth)
-        return Solved(solve_second_kind(sample, on_z, on_v, _without(on_v), basis))
+        return Solved(solve_second_kind(sample, on_z, other, _less(other), basis))
+
+    def _control(self, z: Array, w: Array) -> Array:
+        """Return v, in the units of z."""
+        first_stage = Smoother(w, per_column(self.bandwidth_w, w), self.degree).matrix
+        control = z - first_stage.apply(z)
+        if self.residual == "standardised":
+            # Smoothing the logarithm keeps the variance positive, and the floor keeps it finite.
+            mean_square = np.square(control).mean()
+            logarithms = np.log(np.square(control) / mean_square + 1e-4)
+            control *= np.exp(-first_stage.apply(logarithms) / 2)
+            control *= np.sqrt(mean_square / np.square(control).mean())
+        # A row that is alone in both z and v makes the system singular, so v is winsorised.
+        extremes = 1 + len(z) // 200
+        return np.clip(control, *np.sort(control[:, 0])[[extremes, -1 - extremes]])
 
 
 @dataclass(frozen=True)
@@ -129,8 +163,8 @@ class Additive(NormalizingMethod):
             solve_second_kind(
                 sample,
                 first,
-                second.matrix,
-                _without(second.matrix),
+                _centred(second.matrix),
+                _less(_centred(second.matrix)),
                 Basis(evaluate, bandwidth),
                 phi_at_sample=at_sample,
                 direct=True,
@@ -172,7 +206,7 @@ class RepeatedMeasurements(Method):
         fit = solve_second_kind(
             both_orders,
             smoother,
-            _symmetric(lambda v: np.roll(v, n, 0)),
+            _centred(_symmetric(lambda v: np.roll(v, n, 0))),
             _symmetric(np.copy),
             basis,
         )

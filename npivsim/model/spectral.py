@@ -10,6 +10,7 @@ once, and each cell of a grid costs only products with the r x r core R'Q.
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import Protocol
 
 import numpy as np
@@ -85,6 +86,13 @@ class SpectralOperator(Operator):
             lambda rows: self._pull_back(filter, moments, duals[:, 1:], rows),
             self._flags,
         )
+
+    def for_outcome(self, y: Array) -> "SpectralOperator":
+        """Return the same operator with another y."""
+        other = copy(self)
+        other.y, other.smoothed = y, self._source.apply(np.column_stack([y, self.x]))
+        other.reduced = self.right.T @ other.smoothed
+        return other
 
     def _pull_back(
         self, filter: Filter, moments: Array, duals_of_x: Array, rows: Array

@@ -26,6 +26,10 @@ POLYNOMIALS = {"degree_z": 1, "segments_z": 1, "degree_w": 2, "segments_w": 1}
 DEGREES = {"degree": 0}, {"degree": 1}
 INTEGRATIONS = {}, {"integration": "point"}
 INTERCEPTS = {}, {"intercept": False}
+STANDARDISED = {"residual": "standardised"}
+WIDER = {"bandwidth_z": [0.8, 0.7], "bandwidth_w": 1.5}
+EXOGENOUS_X = as_instruments(draw(2, 1, 2), "x0", "x1")
+EXOGENOUS_BOTH = as_instruments(draw(1, 2, 2), "z0", "x0")
 
 CASES = [
     *variants(
@@ -105,7 +109,19 @@ CASES = [
         {"iterations": 0},
         {"iterations": 45, "step": 1.5},
     ),
-    *variants("control_function", draw(0, 1, 2), WIDTHS | {"bandwidth_v": 0.4}, *DEGREES),
+    *variants(
+        "control_function", draw(0, 1, 2), WIDTHS | {"bandwidth_v": 0.4}, *DEGREES, STANDARDISED
+    ),
+    *variants("control_function", EXOGENOUS_X, WIDTHS | {"bandwidth_v": 0.4, "bandwidth_w": 1.5}),
+    *variants(
+        "control_function",
+        EXOGENOUS_BOTH,
+        WIDER | {"bandwidth_v": [0.7, 1]},
+        {"degree": 0},
+        STANDARDISED,
+    ),
+    *variants("local_iv", EXOGENOUS_X, TIKHONOV | {"bandwidth_w": 1.5}, tolerance=QUADRATURE),
+    *variants("local_iv", EXOGENOUS_BOTH, WIDER | {"alpha": 0.01}, tolerance=QUADRATURE),
     *variants("local_iv", draw(), TIKHONOV, tolerance=QUADRATURE),
     *variants("local_iv", draw(0, 1, 2), TIKHONOV, tolerance=QUADRATURE),
     *variants("additive", draw(0, 2, 2), {"bandwidth_z": [0.4, 0.6]}, *DEGREES),

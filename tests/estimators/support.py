@@ -149,7 +149,7 @@ def twin_estimates(name, sample, points, **options):
         case "florens_lapenta":
             return np.concatenate(florens_lapenta.estimate(y, x, z, w, points, **options))
         case "control_function" | "local_iv":
-            return getattr(florens_2002, name)(y, z, w, points, **options)
+            return getattr(florens_2002, name)(sample, points, **options)
         case "additive" | "repeated_measurements":
             return getattr(florens_2002, name)(y, z, points, **options)
         case "functional_regression":

@@ -201,3 +201,45 @@ def test_sieve_with_one_binary_instrument_is_walds_estimator():
     options = {"degree_z": 1, "segments_z": 1, "degree_w": 3, "segments_w": 4}
     fit = fit_method("sieve", replace(sample, w=1.0 * treated[:, None]), **options)
     assert_allclose(fit.curve(Query(points_for(sample), 0)), rise / run, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("control_function", {"bandwidth_v": 1}), ("local_iv", {"alpha": 0.003})]
+)
+@pytest.mark.parametrize("role", ["x", "z"])
+def test_florens_2002_estimators_separate_an_exogenous_regressor_from_z(name, options, role):
+    # Leaving out c, or the instrument, would bias the slope in z by about 0.5.
+    w, c, v, noise = np.random.default_rng(0).normal(size=(4, 1200, 1))
+    z, points = 0.8 * w + 0.5 * c + 0.5 * v, np.array([[-1.0, -0.5], [0, 0], [1, -0.5], [0.5, 0.5]])
+    y = (z + c + 0.5 * z * c * (role == "z") + 0.5 * v + 0.1 * noise)[:, 0]
+    if role == "x":
+        sample, expected = as_instruments(make_sample(y, c, z, w), "x0"), np.append(1, points[:, 0])
+    else:
+        sample = as_instruments(make_sample(y, None, np.hstack([z, c]), w), "z1")
+        expected = points.sum(axis=1) + 0.5 * points.prod(axis=1)
+    fit = fit_method(name, sample, bandwidth_z=0.6, bandwidth_w=0.8, **options)
+    assert_allclose(estimates(fit, points[:, : sample.z.shape[1]]), expected, atol=0.15)
+
+
+def test_standardised_residual_is_the_control_where_the_spread_of_z_moves_with_w():
+    w, v = np.random.default_rng(0).normal(size=(2, 3000, 1))
+    z, points = 0.3 * w + 0.2 * np.exp(0.5 * w) * v, np.linspace(-0.5, 0.5, 11)[:, None]
+    sample = make_sample((z**2 - 0.25 * v)[:, 0], None, z, w)
+    options = {"bandwidth_z": 0.08, "bandwidth_v": 0.2, "bandwidth_w": 1.5}
+    plain, standardised = (
+        fit_method("control_function", sample, residual=residual, **options).curve(Query(points))
+        - points[:, 0] ** 2
+        for residual in ("plain", "standardised")
+    )
+    assert np.mean(standardised**2) < 2e-4 < 8e-4 < np.mean(plain**2)
+
+
+@pytest.mark.parametrize("width", [0.3, 0.5])
+def test_two_step_system_estimates_phi_deconvolved_by_the_kernel(width):
+    # Its equation holds for K_h * phi, and K_h * (z^2 - h^2) = z^2.
+    z, points = np.random.default_rng(0).normal(size=(400, 1)), np.linspace(-1, 1, 5)[:, None]
+    sample = make_sample(z[:, 0] ** 2, None, z, z)
+    options = {"alpha": 1e-8, "bandwidth_z": width, "bandwidth_w": 0.3}
+    for system, shift in (("simplified", 0), ("two_step", width**2)):
+        curve = fit_as_given("darolles", sample, system=system, **options).curve(Query(points))
+        assert_allclose(curve, points[:, 0] ** 2 - shift, atol=0.02)

@@ -5,13 +5,13 @@ import numpy as np
 from tests.twins.kernels import gauss_legendre, local_polynomial, smoother, spread, widths
 
 
-def backfit(y, first, second):
-    """Return two components at the sample, given their smoothers. The second has mean zero."""
+def backfit(y, first, second, level=None):
+    """Return two components at the sample. The second has mean zero, or zero `level` @ it."""
     other = np.zeros(len(y))
     for _ in range(20_000):
         component = first @ (y - other)
         previous, other = other, second @ (y - component)
-        other -= other.mean()
+        other -= other.mean() if level is None else level @ other
         if np.abs(other - previous).max() <= 1e-14 * np.abs(y).max():
             return component, other
     raise ArithmeticError("backfitting did not converge")
@@ -28,16 +28,34 @@ def additive(y, z, points, *, bandwidth_z, degree=1):
     return smooth(points, 0) @ (y - second) + smooth(points, 1) @ (y - first) - level
 
 
-def control_function(y, z, w, points, *, bandwidth_z, bandwidth_v, bandwidth_w, degree=1):
-    """Return phi of the additive model (11), with v = z - E[z | w]."""
-    control = z - smoother(w, w, bandwidth_w, degree) @ z
-    inner = np.sort(control[:, 0])[1 + len(y) // 200 : -1 - len(y) // 200]  # As npivsim documents.
-    control = np.clip(control, inner.min(), inner.max())
-    on_z, on_v = (
-        smoother(z, z, bandwidth_z, degree),
-        smoother(control, control, bandwidth_v, degree),
+def control_function(
+    sample, points, *, bandwidth_z, bandwidth_v, bandwidth_w, degree=1, residual="plain"
+):
+    """Return beta and phi of the additive model (11). The paper's X are the z that are in w."""
+    y, x, z, w = sample.y, sample.x, sample.z, sample.w
+    exogenous, first_stage = (
+        np.isin(sample.roles.z, sample.roles.w),
+        smoother(w, w, bandwidth_w, degree),
     )
-    return smoother(points, z, bandwidth_z, degree) @ (y - backfit(y, on_z, on_v)[1])
+    control = (z - first_stage @ z)[:, ~exogenous]
+    # The standardising and the winsorising are as npivsim documents them.
+    if residual == "standardised":
+        variance = np.exp(first_stage @ np.log(control**2 + 1e-4 * np.mean(control**2)))
+        scaled = control / np.sqrt(variance)
+        control = scaled * np.linalg.norm(control) / np.linalg.norm(scaled)
+    inner = np.sort(control[:, 0])[1 + len(y) // 200 : -1 - len(y) // 200]
+    v, level = z.copy(), None
+    v[:, ~exogenous] = np.clip(control, inner.min(), inner.max())
+    if exogenous.any():
+        level = smoother(
+            z[:, exogenous], z[:, exogenous], widths(bandwidth_z, z)[exogenous], degree
+        )
+    smoothers = smoother(z, z, bandwidth_z, degree), smoother(v, v, bandwidth_v, degree), level
+    left = np.column_stack([each - sum(backfit(each, *smoothers)) for each in (y, *x.T)])
+    beta = np.linalg.solve(left[:, 1:].T @ left[:, 1:], left[:, 1:].T @ left[:, 0])
+    rest = y - x @ beta
+    rows = smoother(points, z, bandwidth_z, degree)
+    return np.append(beta, rows @ (rest - backfit(rest, *smoothers)[1]))
 
 
 def repeated_measurements(y, z, points, *, bandwidth_z, degree=1):
@@ -56,26 +74,36 @@ def repeated_measurements(y, z, points, *, bandwidth_z, degree=1):
     return (after - before) @ (outcome + swap @ bias)
 
 
-def local_iv(y, z, w, points, *, alpha, bandwidth_z, bandwidth_w):
-    """Return phi, whose derivative is Tikhonov's solution of (10) and whose residuals sum to zero.
+def local_iv(sample, points, *, alpha, bandwidth_z, bandwidth_w):
+    """Return beta and phi, whose derivative is Tikhonov's solution of (10).
 
     The paper has one ratio for each instrument. They are combined as npivsim documents: by least
-    squares in units of each instrument's spread, with a floor under the denominator.
+    squares in units of each instrument's spread, with a floor under the denominator. The residuals
+    have mean zero given the exogenous z, and are uncorrelated with what those leave of x.
     """
+    roles, n, z, w = sample.roles, sample.n, sample.z, sample.w
+    exogenous, outcomes = np.isin(roles.z, roles.w), np.column_stack([sample.y, sample.x])
     slopes = local_polynomial(w, w, bandwidth_w)[:, 1:] * spread(w)[:, None]
-    of_y, of_z = slopes @ y, slopes @ z[:, 0]
+    slopes = slopes[:, np.isin(roles.w, roles.excluded)]
+    of_y, of_z = slopes @ outcomes, slopes @ z[:, ~exogenous]
     strength = (of_z**2).sum(axis=1)
     ratio = (of_y * of_z).sum(axis=1) / np.maximum(strength, np.median(strength) / 100)
     operator = smoother(w, w, bandwidth_w) @ smoother(z, z, bandwidth_z)
-    coefficients = np.linalg.solve(alpha * np.eye(len(y)) + operator, ratio)
+    coefficients = np.linalg.solve(alpha * np.eye(n) + operator, ratio)
 
-    # The derivative is integrated over each gap between neighbouring points of evaluation.
-    ends, places = np.unique(np.concatenate([z[:, 0], points[:, 0]]), return_inverse=True)
-    nodes, cells = gauss_legendre(ends[:-1], ends[1:], 16)
-    derivative = smoother(nodes.reshape(-1, 1), z, bandwidth_z) @ coefficients
-    pieces = (derivative.reshape(nodes.shape) * cells).sum(axis=1)
-    at_sample, at_points = np.split(np.append(0, pieces.cumsum())[places], [len(y)])
-    return at_points + np.mean(y - at_sample)
+    def integral(point):
+        nodes, cells = gauss_legendre(np.median(z[:, ~exogenous]), point[~exogenous][0], 40)
+        path = np.where(exogenous, point, nodes[:, None])
+        return cells @ smoother(path, z, bandwidth_z) @ coefficients
+
+    both = np.vstack([z, points])
+    phi, level = np.array([integral(point) for point in both]), np.full((len(both), n), 1 / n)
+    if exogenous.any():
+        level = smoother(both[:, exogenous], z[:, exogenous], widths(bandwidth_z, z)[exogenous], 1)
+    phi += level @ (outcomes - phi[:n])
+    moments = (sample.x - level[:n] @ sample.x).T @ (outcomes - phi[:n])
+    beta = np.linalg.solve(moments[:, 1:], moments[:, 0])
+    return np.append(beta, phi[n:, 0] - phi[n:, 1:] @ beta)
 
 
 def functional_regression(y, x, points, *, alpha):
