@@ -13,11 +13,42 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 
 @click.command(short_help="Estimate beta and phi on a data file.")
 @click.argument("data")
-@click.option("--y", required=True, metavar="COLUMN", help="The outcome.")
+@click.option("--y", metavar="COLUMN", help="The outcome.")
 @click.option("--z", multiple=True, metavar="COLUMN", help="A regressor in phi. Repeatable.")
 @click.option("--x", multiple=True, metavar="COLUMN", help="A linear regressor. Repeatable.")
 @click.option(
     "--w", multiple=True, metavar="COLUMN", help="An instrument or exogenous regressor. Repeatable."
+)
+@click.option(
+    "--control",
+    "controls",
+    multiple=True,
+    metavar="COLUMN",
+    help="An exogenous linear regressor: --x and --w at once. Repeatable.",
+)
+@click.option(
+    "--formula",
+    metavar="TEXT",
+    help="In place of the flags above: 'log(wage) ~ exper + C(region) + [phi(educ) ~ near4]'.",
+)
+@click.option(
+    "--categorical",
+    multiple=True,
+    metavar="COLUMN",
+    help="Take a numeric control or instrument as categories. Repeatable.",
+)
+@click.option(
+    "--absorb", multiple=True, metavar="COLUMN", help="Fixed effects, not reported. Repeatable."
+)
+@click.option(
+    "--cluster", multiple=True, metavar="COLUMN", help="Errors may be correlated within its levels."
+)
+@click.option("--weights", multiple=True, metavar="COLUMN", help="Sampling weights.")
+@click.option(
+    "--subset",
+    multiple=True,
+    metavar="CONDITION",
+    help="Use the rows where it holds: 'age >= 25 and south == 0'. Repeatable.",
 )
 @click.option(
     "--method", metavar="NAME", help="See `npivsim list`.  [default: sieve; tsls without --z]"
@@ -53,7 +84,11 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 @click.option("--separator", metavar="MARK", help="The mark between fields.  [default: detected]")
 @click.option("--decimal", metavar="MARK", help="The decimal mark.  [default: detected]")
 @click.option("--encoding", metavar="NAME", help="The text encoding.  [default: detected]")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.  [default: detected]")
+@click.option(
+    "--sheet",
+    metavar="NAME",
+    help="A workbook's sheet, or an .rda file's data frame.  [default: detected]",
+)
 @click.option("--missing", multiple=True, metavar="MARK", help="A mark for missing. Repeatable.")
 @plugin_option
 def fit(
@@ -67,23 +102,41 @@ def fit(
 ) -> None:
     """Estimate y = x'beta + phi(z) + u, with E[u | w] = 0, on DATA.
 
-    DATA is a CSV, TSV, Stata, Excel or Parquet file, or - for standard input. Give an exogenous
-    regressor as --w too.
+    DATA is a CSV, TSV, Stata, SPSS, SAS, R, Excel or Parquet file, or - for standard input. Say the
+    model with --y and the flags below it, or with --formula. A text column among the controls or
+    the instruments becomes dummies.
     """
     import npivsim
 
+    if arguments["y"] is None and arguments["formula"] is None:
+        raise click.UsageError("Missing option '--y', or '--formula' in its place.")
+    arguments["subset"] = _all_of(arguments["subset"])
     options = {name: _value(text) for name, text in pairs("--set", settings).items()}
     reading = {name: arguments.pop(name) for name in _READING}
     if plot is not None:
         from npivsim.report.canvas import image_format
 
         image_format(plot)
-    points = _points(at, several=len(arguments["z"]) > 1)
+    points = _points(at, several=_z_count(arguments) > 1)
     result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
     text = repr(result)  # It warns of weak instruments, which matters for the CSV too.
     click.echo(result.to_csv(derivative) if format == "csv" else text, nl=False)
     if plot is not None:
         result.plot(plot)
+
+
+def _all_of(conditions: tuple[str, ...]) -> str | None:
+    if len(conditions) < 2:
+        return conditions[0] if conditions else None
+    return " and ".join(f"({condition})" for condition in conditions)
+
+
+def _z_count(arguments: dict[str, Any]) -> int:
+    if arguments["formula"] is None:
+        return len(arguments["z"])
+    from npivsim.data.formula import Formula
+
+    return len(Formula.parse(arguments["formula"]).z)
 
 
 def _value(text: str) -> Any:

@@ -21,7 +21,7 @@ _CODE_PAGES = (
 )
 _HEAD = 65536
 _STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 
@@ -80,7 +80,7 @@ def _decode_unmarked(data: bytes, wanted: Sequence[str], source: str) -> tuple[s
     except UnicodeDecodeError:
         # Files that were edited on two systems mix UTF-8 with single bytes.
         text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
-    # Digits are the same in every code page, so the choice matters only for the names.
+    # Digits are the same in every code page, and labels stay distinct, so only names decide.
     names = [fold(name) for name in wanted if not name.isascii()]
     if not names:
         return text, []

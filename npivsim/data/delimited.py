@@ -25,10 +25,8 @@ _NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|",
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
-def read_delimited(
-    text: str, wanted: Sequence[str], source: str, separator: str | None
-) -> tuple[Table, dict[str, int]]:
-    """Return the wanted columns and their positions in the file."""
+def read_delimited(text: str, wanted: Sequence[str], source: str, separator: str | None) -> Table:
+    """Return the wanted columns."""
     lines = io.StringIO(text, newline=None).readlines()
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         separator, lines[0] = separator or hint[1], "\n"
@@ -43,8 +41,8 @@ def read_delimited(
     cut_line = 0 if lines[-1].endswith("\n") else len(lines)
     notes += layout.notes + _check_widths(layout, needed, cut_line, source)
     numbers = [row.number for row in layout.body]
-    table = Table(source, layout.columns(positions), numbers, "line", separator, tuple(notes))
-    return table, positions
+    columns = layout.columns(positions)
+    return Table(source, columns, positions, numbers, "line", separator, tuple(notes))
 
 
 def _parse_separator(given: str) -> str:

@@ -1,25 +1,30 @@
 """Build a sample from a data file or a data frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from npivsim.data.checks import check_rows, check_variation
-from npivsim.data.columns import Table
-from npivsim.data.names import requested, unify
-from npivsim.data.numbers import read_numbers
-from npivsim.data.opening import read_table
+from npivsim.data.categories import Labels, Variables
+from npivsim.data.columns import Mask, Table, listing
+from npivsim.data.opening import Reading, read_table
+from npivsim.data.redundancy import refuse_constant, without_redundant
+from npivsim.data.rows import INCOMPLETE, OUTSIDE, choose_rows
+from npivsim.data.specification import Specification
+from npivsim.data.terms import Recipe, Terms, named_terms
+from npivsim.data.variables import Readings, read_variables
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles, Sample
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, Indices
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+#: Dummies are dense, and a fit holds several copies of them.
+_MOST_LABELS = 1000
+_MOST_DUMMY_CELLS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -27,74 +32,150 @@ class Loaded:
     """A sample, and what the user should know about how it was read."""
 
     sample: Sample
-    #: Rows of data, before the `rows_read - sample.n` with a missing value were dropped.
+    #: Rows of data, before any was dropped.
     rows_read: int
     #: The number of missing values in each used column that has any.
     missing: dict[str, int]
     notes: tuple[str, ...]
+    #: The number of rows that were dropped for each reason.
+    dropped: dict[str, int]
+    #: The dummies and controls that were dropped.
+    redundant: tuple[str, ...]
+    subset: str | None
+    formula: str | None
+    #: How x and z are made from new rows, and the labels of each variable that has labels.
+    recipes: dict[str, Recipe]
+    labels: dict[str, Sequence[str]]
+
+    def messages(self) -> list[str]:
+        """Return the notes, and a sentence on each kind of row or column that was dropped."""
+        gaps = ", ".join(f"{name}: {count:,}" for name, count in self.missing.items())
+        rows = self.rows_read - self.dropped.get(OUTSIDE, 0)
+        messages = list(self.notes)
+        for reason, count in self.dropped.items():
+            if reason != OUTSIDE:
+                detail = f" ({gaps})" if reason == INCOMPLETE else ""
+                messages.append(f"Dropped {count:,} of {rows:,} rows {reason}{detail}.")
+        if self.redundant:
+            others = "the other columns" + " and the fixed effects" * bool(self.sample.effects)
+            messages.append(
+                f"Dropped {listing(self.redundant)} as redundant: constant, or a linear function "
+                f"of {others}."
+            )
+        return messages
 
 
-def read_sample(
-    path: Path,
-    roles: Roles,
-    *,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    missing: Sequence[str] = (),
-    check_collinear: bool = True,
-) -> Loaded:
-    """Read a text, Excel, Stata or Parquet file; the path `-` is standard input.
+def read_sample(path: Path, asked: Specification, reading: Reading) -> Loaded:
+    """Read a data file; the path `-` is standard input.
 
-    An option that is None is detected. `missing` adds to the usual marks for missing values.
-    `check_collinear=False` allows collinear columns, and constant ones in `x`.
     Raises `InputError` where the file is ambiguous or its data cannot be used.
     """
-    if decimal is not None:
-        if decimal.lower() not in _DECIMAL_MARKS:
-            raise InputError(f"--decimal {decimal!r} is not a decimal mark. Give '.' or ','.")
-        decimal = _DECIMAL_MARKS[decimal.lower()]
-    table, positions = read_table(
-        Path(path), requested(roles), separator=separator, encoding=encoding, sheet=sheet
-    )
-    marks = [missing] if isinstance(missing, str) else missing
-    return _assemble(table, unify(roles, positions), decimal, marks, check_collinear)
+    as_text = {*asked.labelled(), *asked.grouping()}
+    as_text |= asked.subset.snippet.compared_with_text() if asked.subset else set()
+    return _assemble(read_table(Path(path), asked.wanted(), as_text, reading), asked, reading)
 
 
-def sample_from_frame(
-    frame: "pd.DataFrame", roles: Roles, *, check_collinear: bool = True
-) -> Loaded:
+def sample_from_frame(frame: "pd.DataFrame", asked: Specification) -> Loaded:
     """Copy a sample out of a data frame, with the same rules and checks as `read_sample`."""
     from npivsim.data.frames import read_frame
 
-    table, positions = read_frame(frame, requested(roles), "The data frame", from_file=False)
-    return _assemble(table, unify(roles, positions), None, (), check_collinear)
+    table = read_frame(frame, asked.wanted(), "The data frame", from_file=False)
+    return _assemble(table, asked, Reading())
 
 
-def _assemble(
-    table: Table, roles: Roles, decimal: str | None, marks: Sequence[str], check_collinear: bool
-) -> Loaded:
-    table = replace(table, columns={name: table.columns[name] for name in requested(roles)})
-    columns, notes = read_numbers(table, decimal, marks)
-    absent = {name: np.isnan(values) for name, values in columns.items()}
-    missing = {name: int(rows.sum()) for name, rows in absent.items() if rows.any()}
-    complete = ~np.any(list(absent.values()), axis=0)
-    check_rows(table.source, int(complete.sum()), len(complete), len(columns), missing)
-    if complete[-1]:
-        notes += _note_sums(table, columns)
-    # Adding zero turns -0.0 into 0.0, as spreadsheets do.
-    columns = {name: values[complete] + 0.0 for name, values in columns.items()}
-    check_variation(table.source, columns, roles, check_collinear=check_collinear)
-    x, z, w = (_stack(columns, names) for names in (roles.x, roles.z, roles.w))
-    sample = Sample(columns[roles.y], x, z, w, roles)
-    return Loaded(sample, len(complete), missing, (*table.notes, *notes))
+def _assemble(table: Table, asked: Specification, reading: Reading) -> Loaded:
+    asked = asked.unified(table.positions)
+    read = read_variables(table, asked, reading.decimal, reading.missing)
+    rows = choose_rows(table, asked, read)
+    notes = [*table.notes, *read.notes, *(asked.formula.notes if asked.formula else ())]
+    if rows.used[-1]:
+        notes += _note_sums(table, read.modelled)
+    variables = _in_rows(read.modelled, rows.used)
+    terms = _terms(table, asked, variables, rows.used)
+    roles, redundant = terms.roles, tuple[str, ...]()
+    rows.require(len({roles.y, *roles.x, *roles.z, *roles.w}))
+    effects = tuple(read.groups[name].take(rows.used).codes for name in roles.absorb)
+    if asked.path:
+        refuse_constant(table.source, terms, (roles.y, *roles.z, *roles.w))
+    else:
+        roles, redundant = without_redundant(table.source, terms, effects, asked.intercept)
+    sample = Sample(
+        terms.columns[roles.y] + 0.0,
+        _stack(terms, roles.x),
+        _stack(terms, roles.z),
+        _stack(terms, roles.w),
+        roles,
+        clusters=_clusters(table, roles, read, rows.used),
+        weights=None if read.weights is None else read.weights[rows.used],
+        effects=effects,
+    )
+    return Loaded(
+        sample,
+        len(rows.used),
+        rows.missing,
+        tuple(notes),
+        rows.dropped,
+        redundant,
+        asked.subset.text if asked.subset else None,
+        asked.formula.text if asked.formula else None,
+        {"x": terms.x, "z": terms.z},
+        {name: each.names for name, each in variables.items() if isinstance(each, Labels)},
+    )
 
 
-def _note_sums(table: Table, columns: dict[str, Array]) -> list[str]:
+def _in_rows(variables: Variables, used: Mask) -> Variables:
+    rows = slice(None) if used.all() else used
+    return {
+        name: values.take(used) if isinstance(values, Labels) else values[rows]
+        for name, values in variables.items()
+    }
+
+
+def _terms(table: Table, asked: Specification, variables: Variables, used: Mask) -> Terms:
+    only_compared = set()
+    for snippet in asked.formula.snippets if asked.formula else ():
+        only_compared |= snippet.compared_with_text()
+    for name, values in variables.items():
+        if isinstance(values, Labels) and name not in only_compared:
+            count = len(values.names)
+            if count > _MOST_LABELS or count * len(values.codes) > _MOST_DUMMY_CELLS:
+                raise InputError(
+                    f"{table.source}: column '{name}' has {count:,} labels, too many for dummies. "
+                    f"Give it as {table.flag('absorb')}, which builds none."
+                )
+    if not asked.formula:
+        return named_terms(asked.roles, variables, asked.intercept)
+    for snippet in asked.formula.snippets:
+        snippet.check_labels(variables)
+    terms = asked.formula.terms(asked.roles, variables, asked.intercept)
+    for name, column in terms.columns.items():
+        if (bad := np.flatnonzero(~np.isfinite(column))).size:
+            label = table.labels[np.flatnonzero(used)[bad[0]]]
+            raise InputError(
+                f"{table.source}, {table.unit} {label}: {name} is {column[bad[0]]}"
+                f"{f' (and not finite in {bad.size - 1:,} more)' * (bad.size > 1)}. "
+                f"Leave such rows out with {table.flag('subset')}, or change the formula."
+            )
+    return terms
+
+
+def _clusters(table: Table, roles: Roles, read: Readings, used: Mask) -> Indices | None:
+    if not roles.cluster:
+        return None
+    labels = read.groups[roles.cluster].take(used)
+    if len(labels.names) < 2:
+        raise InputError(
+            f"{table.source}: column '{roles.cluster}' has one cluster, {listing(labels.names)}. "
+            "Clustered errors need several."
+        )
+    return labels.codes
+
+
+def _note_sums(table: Table, variables: Variables) -> list[str]:
     """Warn of a totals row that has no label."""
+    columns = [values for values in variables.values() if not isinstance(values, Labels)]
     with np.errstate(over="ignore", invalid="ignore"):
-        if not all(np.isclose(np.nansum(v[:-1]), v[-1], 1e-4, 0) for v in columns.values()):
+        if not all(np.isclose(np.nansum(v[:-1]), v[-1], 1e-4, 0) for v in columns):
             return []
     return [
         f"{table.source}, {table.unit} {table.labels[-1]} is the sum of the rows above it and was "
@@ -102,6 +183,12 @@ def _note_sums(table: Table, columns: dict[str, Array]) -> list[str]:
     ]
 
 
-def _stack(columns: dict[str, Array], names: Sequence[str]) -> Array:
-    n = len(next(iter(columns.values())))
-    return np.column_stack([columns[name] for name in names]) if names else np.empty((n, 0))
+def _stack(terms: Terms, names: Sequence[str]) -> Array:
+    matrix = np.empty((len(terms.columns[terms.roles.y]), len(names)))
+    # A block of rows stays in the cache while its columns are filled in turn.
+    for start in range(0, len(matrix), 8192):
+        rows = slice(start, start + 8192)
+        for index, name in enumerate(names):
+            # Adding zero turns -0.0 into 0.0, as spreadsheets do.
+            np.add(terms.columns[name][rows], 0.0, out=matrix[rows, index])
+    return matrix

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from npivsim.data.columns import Cell, Column, count, quote
+from npivsim.data.columns import Cell, Cells, Column, count, quote
 from npivsim.data.names import count_matches
 from npivsim.data.spelling import is_number, is_words
 from npivsim.errors import InputError
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     def columns(self, positions: dict[str, int]) -> dict[str, Column]:
         """Return the cells of the columns at these positions."""
         rows = [row.cells for row in self.body]
-        return {name: list(map(itemgetter(at), rows)) for name, at in positions.items()}
+        return {name: Cells.of(map(itemgetter(at), rows)) for name, at in positions.items()}
 
 
 def filled(cells: Sequence[Cell]) -> list[Cell]:

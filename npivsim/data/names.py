@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from npivsim.data.columns import quote
 from npivsim.errors import InputError, suggest
-from npivsim.model.sample import Roles
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 
@@ -15,11 +14,6 @@ def fold(name: str) -> str:
     text = unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).casefold()
     # numpy.savetxt writes its header as a comment.
     return " ".join(text.split()).removeprefix("# ").strip("'\"")
-
-
-def requested(roles: Roles) -> tuple[str, ...]:
-    """Return every name in the roles, once."""
-    return tuple(dict.fromkeys((roles.y, *roles.x, *roles.z, *roles.w)))
 
 
 def count_matches(header: Iterable[object], wanted: Sequence[str]) -> int:
@@ -50,34 +44,3 @@ def _advice(name: str, header: Sequence[str]) -> str:
     if len(parts) > 1 and count_matches(header, parts) == len(parts):
         return f" To use several columns, give each on its own: {', '.join(map(quote, parts))}."
     return suggest(name, known)
-
-
-def unify(roles: Roles, positions: dict[str, int]) -> Roles:
-    """Return the roles with one spelling for each column, and refuse roles that clash."""
-    spelling: dict[int, str] = {}
-    for name in requested(roles):
-        spelling.setdefault(positions[name], name)
-    x, z, w = (
-        tuple(spelling[positions[name]] for name in names) for names in (roles.x, roles.z, roles.w)
-    )
-    unified = Roles(roles.y, x, z, w)
-    _check_roles(unified)
-    return unified
-
-
-def _check_roles(roles: Roles) -> None:
-    for role, names in (("x", roles.x), ("z", roles.z), ("w", roles.w)):
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"Column '{name}' is given twice as {role}. Give it once.")
-        if roles.y in names:
-            raise InputError(
-                f"Column '{roles.y}' is given as both y and {role}. "
-                "The outcome cannot be a regressor or an instrument."
-            )
-    for name in roles.x:
-        if name in roles.z:
-            raise InputError(
-                f"Column '{name}' is given as both x and z. "
-                "A regressor enters either linearly (x) or nonparametrically (z): choose one."
-            )

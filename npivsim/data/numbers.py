@@ -3,31 +3,36 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from npivsim.data.columns import Cell, Table, quote
-from npivsim.data.spelling import MISSING_MARKS, TRUTH_VALUES, is_number, parse_number
+from npivsim.data.columns import Cell, Cells, Mask, Table, quote
+from npivsim.data.spelling import (
+    PADDING,
+    TRUTH_VALUES,
+    is_amount,
+    is_number,
+    missing_marks,
+    parse_number,
+)
 from npivsim.errors import InputError
 from npivsim.numerics.arrays import Array
 
 _DECIMALS = (".", ",")
-_PADDING = " \t\r\n\0\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
 # On these characters alone float() agrees with parse_number, at a fifth of the cost.
 _PLAIN = {decimal: re.compile(rf"[0-9eE+\-;{decimal}]*") for decimal in _DECIMALS}
 
 
 @dataclass(frozen=True, eq=False)
 class _Readings:
-    """A column's text, and its values under each decimal mark that fits all of it."""
+    """A column's distinct texts, and their values under each decimal mark that fits them all."""
 
     texts: list[str]
     values: dict[str, Array]
 
     def first_difference(self) -> int | None:
-        """Return the first row whose value depends on the decimal mark."""
-        if len(self.values) < 2:
+        """Return the first text whose value depends on the decimal mark."""
+        if len(self.values) < 2 or not self.texts:
             return None
         point, comma = self.values.values()
         rows = np.flatnonzero((point != comma) & ~np.isnan(point))
@@ -35,25 +40,33 @@ class _Readings:
 
 
 def read_numbers(
-    table: Table, decimal: str | None, missing: Sequence[str]
+    table: Table, names: Sequence[str], decimal: str | None, missing: Sequence[str]
 ) -> tuple[dict[str, Array], list[str]]:
-    """Return each column as floats, with NaN where a value is missing, and notes for the user."""
-    marks = MISSING_MARKS | {mark.strip().lower() for mark in missing}
+    """Return these columns as floats, with NaN where a value is missing, and notes for the user."""
+    marks = missing_marks(missing)
     allowed = (decimal,) if decimal else _DECIMALS
-    readings = {name: _read_column(table, name, allowed, marks) for name in table.columns}
+    readings = {name: _read_column(table, name, allowed, marks) for name in names}
     shown = {next(iter(each.values)) for each in readings.values() if len(each.values) == 1}
+    shown |= table.decimals
     columns, notes = {}, []
     for name, reading in readings.items():
         chosen = _choose_decimal(table, name, reading, shown)
-        columns[name] = _without_codes(reading.values[chosen], missing, chosen)
-        _refuse_infinity(table, name, columns[name])
+        values, column = without_codes(reading.values[chosen], missing, chosen), table.columns[name]
+        columns[name] = values[column.codes] if isinstance(column, Cells) else values
         if decimal is None:
             notes += _note_decimal(table, name, reading, chosen, shown)
         notes += _note_brackets(table, name, reading.texts)
     return columns, notes
 
 
-def _without_codes(values: Array, missing: Sequence[str], decimal: str) -> Array:
+def decimals_shown(cells: Sequence[Cell], missing: Sequence[str]) -> set[str]:
+    """Return the decimal mark under which these cells are numbers, if just one of them is."""
+    texts, _ = _split(cells, missing_marks(missing))
+    fitting = {decimal for decimal in _DECIMALS if _parse_all(texts, decimal) is not None}
+    return fitting if len(fitting) == 1 else set()
+
+
+def without_codes(values: Array, missing: Sequence[str], decimal: str) -> Array:
     """Return the values with NaN for each missing mark that is a number."""
     if not missing:
         return values
@@ -70,8 +83,8 @@ def _read_column(
 ) -> _Readings:
     column = table.columns[name]
     if isinstance(column, np.ndarray):
-        return _Readings([""] * len(column), dict.fromkeys(allowed, column))
-    texts, stored = _split(column, marks)
+        return _Readings([], dict.fromkeys(allowed, column))
+    texts, stored = _split(column.distinct, marks)
     truths = _read_truths(texts)
     if truths is not None and not np.any(np.isfinite(stored) & ~np.isin(stored, (0, 1))):
         parsed: dict[str, Array | None] = dict.fromkeys(allowed, truths)
@@ -89,14 +102,9 @@ def _read_column(
 
 def _split(column: Sequence[Cell], marks: frozenset[str]) -> tuple[list[str], Array]:
     """Return the text still to be parsed ('' elsewhere) and the stored numbers (NaN elsewhere)."""
-    if set(map(type, column)) == {str}:
-        cells, stored = cast(Sequence[str], column), np.full(len(column), np.nan)
-    else:
-        cells = [cell if isinstance(cell, str) else "" for cell in column]
-        stored = np.array([np.nan if isinstance(cell, str) else cell for cell in column])
-    return [
-        "" if (text := cell.strip(_PADDING)).lower() in marks else text for cell in cells
-    ], stored
+    stripped = (cell.strip(PADDING) if isinstance(cell, str) else "" for cell in column)
+    stored = np.array([np.nan if isinstance(cell, str) else cell for cell in column])
+    return ["" if text.lower() in marks else text for text in stripped], stored
 
 
 def _read_truths(texts: list[str]) -> Array | None:
@@ -134,7 +142,7 @@ def _choose_decimal(table: Table, name: str, reading: _Readings, shown: set[str]
         return "."
     point, comma = (reading.values[decimal][row] for decimal in _DECIMALS)
     raise InputError(
-        f"{table.locate(name, row)}: {quote(reading.texts[row])} could be {point:g} or {comma:g}. "
+        f"{_place(table, name, row)}: {quote(reading.texts[row])} could be {point:g} or {comma:g}. "
         f"Give --decimal . for {point:g}, or --decimal , for {comma:g}."
     )
 
@@ -152,7 +160,7 @@ def _note_decimal(
     if row is None:
         return []
     return [
-        f"{table.locate(name, row)}: read {quote(reading.texts[row])} as "
+        f"{_place(table, name, row)}: read {quote(reading.texts[row])} as "
         f"{reading.values[chosen][row]:g}, and others like it. "
         f"If that is wrong, give --decimal {other}"
     ]
@@ -166,17 +174,22 @@ def _note_brackets(table: Table, name: str, texts: list[str]) -> list[str]:
     if "(" not in "".join(texts):
         return []
     row = next(row for row, text in enumerate(texts) if "(" in text)
-    return [f"{table.locate(name, row)}: read {quote(texts[row])} and others like it as negative."]
+    return [f"{_place(table, name, row)}: read {quote(texts[row])} and others like it as negative."]
 
 
-def _refuse_infinity(table: Table, name: str, values: Array) -> None:
-    rows = np.flatnonzero(np.isinf(values))
+def refuse_infinity(table: Table, name: str, values: Array, used: Mask) -> None:
+    """Refuse an infinite value in a row that is used."""
+    rows = np.flatnonzero(np.isinf(values) & used)
     if rows.size:
-        cell = table.columns[name][int(rows[0])]
+        cell = table.cell(name, int(rows[0]))
         raise InputError(
             f"{table.locate(name, int(rows[0]))}: {quote(cell)} is infinite. "
             f"Correct it, or {_how_to_drop(table, str(cell).strip())}."
         )
+
+
+def _place(table: Table, name: str, distinct: int) -> str:
+    return table.locate(name, table.first_row(name, distinct))
 
 
 def _explain(table: Table, name: str, texts: list[str], allowed: Sequence[str]) -> InputError:
@@ -184,13 +197,13 @@ def _explain(table: Table, name: str, texts: list[str], allowed: Sequence[str]) 
     for row, text in enumerate(texts):
         if text and not is_number(text):
             fix = _fix_for_text(table, name, text)
-            return InputError(f"{table.locate(name, row)}: {quote(text)} is not a number. {fix}")
+            return InputError(f"{_place(table, name, row)}: {quote(text)} is not a number. {fix}")
     misfits = [
         next(row for row, text in enumerate(texts) if text and parse_number(text, decimal) is None)
         for decimal in allowed
     ]
     first, last = min(misfits), max(misfits)
-    start = f"{table.locate(name, last)}: {quote(texts[last])}"
+    start = f"{_place(table, name, last)}: {quote(texts[last])}"
     if len(allowed) == 1:
         return InputError(
             f"{start} is not a number with the decimal mark '{allowed[0]}'. "
@@ -198,16 +211,18 @@ def _explain(table: Table, name: str, texts: list[str], allowed: Sequence[str]) 
         )
     return InputError(
         f"{start} has another decimal mark than {quote(texts[first])} in {table.unit} "
-        f"{table.labels[first]}. Use one decimal mark throughout the column."
+        f"{table.labels[table.first_row(name, first)]}. Use one decimal mark throughout the column."
     )
 
 
 def _fix_for_text(table: Table, name: str, text: str) -> str:
-    if is_number(text.strip("%$€£¥ ").replace("-$", "-")):
+    if is_amount(text):
         return "Save the column as plain numbers, without a percent or currency sign."
-    if not any(map(is_number, table.columns[name])):
-        return "Code the column as numbers (a category as 0/1 columns), or use another column."
-    return f"Correct it, or {_how_to_drop(table, text)}."
+    labels = f"For a control or instrument made of labels, give {table.flag('categorical')}."
+    column = table.columns[name]
+    if isinstance(column, Cells) and not any(map(is_number, column.distinct)):
+        return f"Code the column as numbers. {labels}"
+    return f"Correct it, or {_how_to_drop(table, text)}. {labels}"
 
 
 def _how_to_drop(table: Table, text: str) -> str:

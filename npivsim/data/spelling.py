@@ -1,9 +1,12 @@
 """How one cell spells a number, a truth value or a missing value."""
 
 import re
+from collections.abc import Sequence
 from string import ascii_lowercase
 
 from npivsim.data.columns import Cell
+
+PADDING = " \t\r\n\0\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
 
 #: In lower case. Stata has 27 missing values, from . to .z.
 MISSING_MARKS = frozenset(
@@ -37,6 +40,11 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
+def missing_marks(extra: Sequence[str]) -> frozenset[str]:
+    """Return the usual marks for a missing value and the user's own, in lower case."""
+    return MISSING_MARKS | {mark.strip().lower() for mark in extra}
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """Return the number that the text spells with this decimal mark, or None."""
     if not text.isascii():
@@ -60,6 +68,11 @@ def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return True
     return any(parse_number(cell.strip(), decimal) is not None for decimal in _GRAMMARS)
+
+
+def is_amount(text: str) -> bool:
+    """Say whether the text is a number, perhaps with a percent or currency sign."""
+    return is_number(text.strip("%$€£¥ ").replace("-$", "-"))
 
 
 def is_words(cell: Cell) -> bool:

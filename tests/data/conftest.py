@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from npivsim.data import read_sample
+from npivsim.data import Reading, Specification, read_sample
 from npivsim.model.sample import Roles
 
 ROLES = Roles("wage", x=("exper",), z=("educ",), w=("near", "income", "exper"))
@@ -41,7 +41,7 @@ def read(tmp_path):
     def read(content, roles=ROLES, name="data.csv", **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_sample(path, roles, **options)
+        return read_sample(path, Specification(roles), Reading.checked(options))
 
     return read
 

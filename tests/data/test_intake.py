@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from npivsim.data import sample_from_frame
+from npivsim import data
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles
+
+
+def sample_from_frame(frame, roles, **how):
+    return data.sample_from_frame(frame, data.Specification(roles, **how))
 
 
 @pytest.mark.parametrize(
@@ -61,7 +65,7 @@ def test_an_exact_name_beats_another_letter_case(frame):
         (Roles("wage", w=("near", "NEAR")), "'near' is given twice as w"),
         (Roles("wage", x=("educ",), z=("Educ",)), "both x and z"),
         (Roles("wage", w=("Wage",)), "both y and w"),
-        (Roles("wage", x=("city",)), "index 0, column 'city': 'Köln' is not a number. Code"),
+        (Roles("wage", z=("city",)), "index 0, column 'city': 'Köln' is not a number. Code"),
         (Roles("wage", x=("day",)), "column 'day': '2020-01-01 00:00:00' is not a number"),
         (Roles("wage", x=("one",)), "'one' is constant"),
         (Roles("one", x=("educ",)), "'one' is constant"),
@@ -73,7 +77,7 @@ def test_an_exact_name_beats_another_letter_case(frame):
     ],
 )
 def test_unusable_columns_are_named(frame, roles, message):
-    frame = frame.assign(one=1, far=1 - frame["near"], day=pd.Timestamp("2020-01-01"))
+    frame = frame.assign(one=1, far=2 - frame["near"], day=pd.Timestamp("2020-01-01"))
     frame["mix"] = 5 + 1e3 * frame["exper"] - 1e-6 * frame["income"]
     with pytest.raises(InputError, match=message):
         sample_from_frame(frame, roles)
@@ -89,9 +93,9 @@ def test_powers_of_a_year_are_not_collinear_at_any_scale(frame, scale):
 def test_a_path_may_have_constant_and_collinear_points(frame):
     frame = frame.assign(start=0, twice=2 * frame["educ"])
     path = Roles("wage", x=("start", "educ", "twice"))
-    assert sample_from_frame(frame, path, check_collinear=False).sample.x.shape == (20, 3)
+    assert sample_from_frame(frame, path, path=True).sample.x.shape == (20, 3)
     with pytest.raises(InputError, match="constant"):
-        sample_from_frame(frame, Roles("wage", z=("start",)), check_collinear=False)
+        sample_from_frame(frame, Roles("wage", z=("start",)), path=True)
 
 
 def test_too_few_complete_rows_are_refused(frame, roles):

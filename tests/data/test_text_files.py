@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from npivsim.data import read_sample
+from npivsim.data import Reading, Specification, read_sample
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles
 
@@ -102,7 +102,7 @@ def test_a_rare_separator_can_be_given(text, read, assert_clean):
 
 def test_a_dash_reads_standard_input(text, roles, assert_clean, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
-    assert_clean(read_sample(Path("-"), roles))
+    assert_clean(read_sample(Path("-"), Specification(roles), Reading()))
 
 
 @pytest.mark.parametrize(("name", "page"), [("Löhne", "cp1252"), ("доход", "cp1251")])
@@ -168,12 +168,13 @@ def test_a_file_that_is_no_table_is_refused(read, content, message):
 
 def test_a_bad_path_is_refused(tmp_path, roles):
     (tmp_path / "wages.csv").touch()
+    how = Specification(roles), Reading()
     with pytest.raises(InputError, match="is a folder"):
-        read_sample(tmp_path, roles)
+        read_sample(tmp_path, *how)
     with pytest.raises(InputError, match=r"does not exist\. Did you mean 'wages\.csv'"):
-        read_sample(tmp_path / "wage.csv", roles)
+        read_sample(tmp_path / "wage.csv", *how)
     with pytest.raises(InputError, match="cannot be read"):
-        read_sample(tmp_path / "wages.csv" / "inner.csv", roles)
+        read_sample(tmp_path / "wages.csv" / "inner.csv", *how)
 
 
 @pytest.mark.parametrize("option", ["separator", "decimal", "encoding", "sheet"])

@@ -1,0 +1,164 @@
+"""Drop the dummies and controls that add nothing, and refuse other collinear columns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from npivsim.data.columns import listing
+from npivsim.data.terms import Terms
+from npivsim.errors import InputError
+from npivsim.model.effects import Effects
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array, Indices
+
+#: The share of a column's spread that the others must leave unexplained. It is above
+#: the rounding of a sum stored in single precision, as Stata stores it.
+COLLINEARITY_TOLERANCE = 1e-7
+_BLOCK_ROWS = 2048
+
+
+def without_redundant(
+    source: str, terms: Terms, effects: Sequence[Indices], intercept: bool
+) -> tuple[Roles, tuple[str, ...]]:
+    """Return the roles without the redundant columns, and those columns."""
+    roles = terms.roles
+    refuse_constant(source, terms, (roles.y, *roles.z))
+    spread = _Spread(source, terms, effects, intercept or bool(effects))
+    spread.require(roles.y, [], "outcome")
+    controls: list[str] = []
+    for name in roles.x:
+        if name in roles.w and spread.explaining(name, controls) is None:
+            controls.append(name)
+    regressors = list(controls)
+    for name in (*(name for name in roles.x if name not in roles.w), *roles.z):
+        others = spread.explaining(name, regressors)
+        # A full set of dummies that are not controls loses one, but a treatment never goes.
+        in_set = others and all(spread.is_dummy(n) and n not in roles.w for n in (name, *others))
+        if others is None or name in roles.z or not (name in terms.generated or in_set):
+            spread.require(name, regressors, "regressors")
+            regressors.append(name)
+    instruments = controls + [name for name in roles.z if name in roles.w]
+    for name in roles.excluded:
+        if not spread.is_dummy(name) or spread.explaining(name, instruments) is None:
+            spread.require(name, instruments, "instruments")
+            instruments.append(name)
+    x, w = (
+        tuple(name for name in names if name in kept)
+        for names, kept in ((roles.x, regressors), (roles.w, instruments))
+    )
+    kept = replace(roles, x=x, w=w)
+    # With nothing left in a role, the cause is of more use than "it needs an instrument".
+    if roles.excluded and not kept.excluded:
+        spread.require(roles.excluded[0], instruments, "instruments")
+    if roles.x and not (kept.x or kept.z):
+        spread.require(roles.x[0], [], "regressors")
+    return kept, tuple(name for name in dict.fromkeys(roles.x + roles.w) if name not in x + w)
+
+
+def refuse_constant(source: str, terms: Terms, names: Sequence[str]) -> None:
+    """Refuse any of these columns that does not vary."""
+    for name in names:
+        if _is_constant(values := terms.columns[name]):
+            raise InputError(
+                f"{source}: column '{name}' is constant: it is {values[0]:g} in all "
+                f"{len(values)} complete rows. Leave it out, or use a column that varies."
+            )
+
+
+class _Spread:
+    """The columns as short vectors at the same angles, net of the constant and the effects."""
+
+    def __init__(
+        self, source: str, terms: Terms, effects: Sequence[Indices], centred: bool
+    ) -> None:
+        self._source, self._terms, self._absorbs = source, terms, bool(effects)
+        roles = terms.roles
+        names = list(dict.fromkeys((roles.y, *roles.x, *roles.z, *roles.w)))
+        triangle = _triangle([terms.columns[name] for name in names], effects, centred)
+        self._vectors = dict(zip(names, triangle.T, strict=True))
+        self._spanned: list[str] = []
+        self._basis = np.empty((len(triangle), 0))
+
+    def explaining(self, name: str, others: list[str]) -> list[str] | None:
+        """Return those of `others` of which the column is a linear function, or None."""
+        if np.linalg.norm(self._unexplained(name, others)) >= COLLINEARITY_TOLERANCE:
+            return None
+        if not others:
+            return []
+        matrix = np.column_stack([self._vectors[other] for other in others])
+        weights = np.abs(np.linalg.lstsq(matrix, self._vectors[name])[0])
+        return [others[index] for index in np.flatnonzero(weights > 10 * COLLINEARITY_TOLERANCE)]
+
+    def require(self, name: str, others: list[str], group: str) -> None:
+        """Refuse a column that adds nothing to the others."""
+        involved = self.explaining(name, others)
+        if involved is None:
+            return
+        refuse_constant(self._source, self._terms, [name])
+        if not involved:
+            raise InputError(
+                f"{self._source}: column '{name}' does not vary once the fixed effects are "
+                "absorbed. Leave it out, or absorb fewer effects."
+            )
+        raise InputError(
+            f"{self._source}: the {group} {listing([*involved, name], 20)} are collinear: '{name}' "
+            f"is a linear function of the {'other' if len(involved) == 1 else 'others'}"
+            f"{' and the fixed effects' * self._absorbs}. Leave one of them out."
+        )
+
+    def is_dummy(self, name: str) -> bool:
+        """Say whether a column was generated, or is of 0 and 1 and no constant."""
+        values = self._terms.columns[name]
+        if name in self._terms.generated:
+            return True
+        return bool(((values == 0) | (values == 1)).all() and not values.all())
+
+    def _unexplained(self, name: str, others: list[str]) -> Array:
+        """Gram-Schmidt, with the basis kept from call to call while `others` only grows."""
+        if others[: len(self._spanned)] != self._spanned:
+            self._spanned, self._basis = [], self._basis[:, :0]
+        for other in others[len(self._spanned) :]:
+            left = self._residual(other)
+            self._basis = np.column_stack([self._basis, left / np.linalg.norm(left)])
+        self._spanned = list(others)
+        return self._residual(name)
+
+    def _residual(self, name: str) -> Array:
+        left = self._vectors[name]
+        for _ in range(2):  # The second pass takes out the rounding of the first.
+            left = left - self._basis @ (self._basis.T @ left)
+        return left
+
+
+def _is_constant(values: Array) -> bool:
+    low, high = float(values.min()), float(values.max())
+    # A computed constant, such as a sum of shares, differs in its last bits.
+    return bool(high - low <= 4 * np.finfo(float).eps * max(abs(low), abs(high)))
+
+
+def _triangle(columns: list[Array], effects: Sequence[Indices], centred: bool) -> Array:
+    """Return R of the QR factors of the standardised columns, from blocks of rows."""
+    scalings = [_scaling(values, centred) for values in columns]
+    n = len(columns[0])
+    step = n if effects else max(_BLOCK_ROWS, 4 * len(columns), 2**16 // len(columns))
+    triangle = np.empty((0, len(columns)))
+    for start in range(0, n, step):
+        pairs = zip(columns, scalings, strict=True)
+        block = np.array([(v[start : start + step] / s - m) * k for v, (s, m, k) in pairs]).T
+        if effects:
+            block = Effects(effects, None).residuals(block)
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
+    return triangle
+
+
+def _scaling(values: Array, centred: bool) -> tuple[float, float, float]:
+    """Return size, mean and factor such that (values / size - mean) * factor has length 1."""
+    # Shrinking first keeps the squares of huge or tiny values in range.
+    size = max(-values.min(), values.max())
+    if size == 0 or (centred and _is_constant(values)):
+        return 1.0, 0.0, 0.0
+    shrunk = values / size
+    mean = float(shrunk.mean()) if centred else 0.0
+    shrunk -= mean
+    return size, mean, 1 / float(np.linalg.norm(shrunk))
