@@ -19,8 +19,9 @@ from npivsim.designs.expressions import (
     parse,
     require_name,
 )
-from npivsim.designs.vocabulary import DISTRIBUTIONS, FUNCTIONS, JOINT_DRAWS, DrawError
+from npivsim.designs.vocabulary import ACROSS_ROWS, DISTRIBUTIONS, FUNCTIONS, JOINT_DRAWS, DrawError
 from npivsim.errors import InputError
+from npivsim.model.effects import codes_of
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 
@@ -62,6 +63,8 @@ class Design:
         for signature, text in recipe.functions:
             with _at("functions", signature):
                 self._add_function(signature, text)
+        unclaimed = ACROSS_ROWS.keys() - self.context.functions.keys()
+        self._draws = {name: ACROSS_ROWS[name] for name in sorted(unclaimed)} | self._draws
         for key, text in recipe.variables:
             with _at("variables", key):
                 self._add_variables(key, text)
@@ -153,7 +156,18 @@ def assemble(variables: Mapping[str, Array], roles: Roles) -> Sample:
             raise DrawError(f"the variable {name} has values that are not finite.")
         return values
 
-    return Sample(block((roles.y,))[:, 0], block(roles.x), block(roles.z), block(roles.w), roles)
+    def column(name: str) -> Array:
+        return block((name,))[:, 0]
+
+    clusters = codes_of(column(roles.cluster)) if roles.cluster else None
+    if clusters is not None and not clusters.any():
+        raise DrawError(f"the variable {roles.cluster} makes only one cluster.")
+    weights = column(roles.weights) if roles.weights else None
+    if weights is not None and weights.min() <= 0:
+        raise DrawError(f"the weights {roles.weights} must be positive.")
+    effects = tuple(codes_of(column(name)) for name in roles.absorb)
+    x, z, w = block(roles.x), block(roles.z), block(roles.w)
+    return Sample(column(roles.y), x, z, w, roles, clusters, weights, effects)
 
 
 def _names(text: str) -> list[str]:

@@ -107,3 +107,22 @@ JOINT_DRAWS = {
     "unit_square": "a, b: unit_square(density), where functions has density(a, b)",
     "brownian": "path: brownian(100)",
 }
+
+
+def _row(generator: np.random.Generator, n: int, *values: Any) -> Any:
+    if values:
+        raise DrawError("row() takes no argument.", certain=True)
+    return np.arange(n)
+
+
+def _shared(generator: np.random.Generator, n: int, *values: Any) -> Any:
+    if len(values) != 2:
+        raise DrawError("write shared(group, value), as in shared(unit, normal(0, 1)).", True)
+    groups, drawn = (np.broadcast_to(each, n) for each in values)
+    _, first, codes = np.unique(groups, return_index=True, return_inverse=True)
+    return drawn[first][codes]
+
+
+#: For clusters and panels: each row's number from 0, and the value in the first row of its group.
+#: A study's own function or distribution of the same name comes first.
+ACROSS_ROWS: dict[str, Callable[..., Any]] = {"row": _row, "shared": _shared}

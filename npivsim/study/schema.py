@@ -60,6 +60,12 @@ class RoleNames(Model):
     """Regressors that enter through phi."""
     w: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
     """Instruments."""
+    cluster: Label | None = None
+    """The variable within whose values errors may be correlated."""
+    weights: Label | None = None
+    """Positive sampling weights."""
+    absorb: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    """Variables whose values have fixed effects."""
 
 
 class Truth(Model):

@@ -22,19 +22,21 @@ from npivsim.study.validation import validated
 
 def resolve_roles(names: RoleNames, design: Design, place: Place) -> Roles:
     """Check the roles against the design's variables. A path in x becomes its columns."""
-    for role in ("y", "x", "z", "w"):
-        for name in [names.y] if role == "y" else getattr(names, role):
+    for role, given in names:
+        for name in [given] if isinstance(given, str) else given or ():
             if name not in design.names:
                 hint = suggest(name, design.names)
                 raise PlacedError((*place, role), f"undefined variable '{name}'.{hint}")
             if name in design.paths and (role != "x" or len(names.x) > 1):
                 raise PlacedError((*place, role), f"the path '{name}' can only be the one x.")
-            if (role != "y" and name == names.y) or (role == "z" and name in names.x):
+            taken = {"z": names.x, "absorb": names.x + names.z + names.w}.get(role, [])
+            if (role != "y" and name == names.y) or name in taken:
                 raise PlacedError((*place, role), f"'{name}' already has another role.")
     x = names.x
     if x and x[0] in design.paths:
         x = [f"{x[0]}[{k + 1}]" for k in range(design.paths[x[0]])]
-    return Roles(names.y, tuple(x), tuple(names.z), tuple(names.w))
+    z, w, absorb = tuple(names.z), tuple(names.w), tuple(names.absorb)
+    return Roles(names.y, tuple(x), z, w, names.cluster, names.weights, absorb)
 
 
 def expand_sequence(spec: Any, context: Context, place: Place) -> list[float]:
