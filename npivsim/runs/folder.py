@@ -39,12 +39,9 @@ def require_known_format(folder: Path) -> None:
 
 
 def result_folders(out: Path, names: Sequence[str]) -> list[Path]:
-    """Return the folders under `out` of these names or study files, or else all of them."""
-    present = {
-        path.name: path
-        for path in (sorted(out.iterdir()) if out.is_dir() else ())
-        if (path / DRAWS / PENDING).is_file() or (path / MANIFEST).is_file()
-    }
+    """Return the folders of these names, study files or paths, or else all under `out`."""
+    inside = sorted(out.iterdir()) if out.is_dir() else []
+    present = {path.name: path for path in inside if _has_results(path)}
     flag = "" if out == Path("results") else f" --out {out}"
     if not names and not present:
         raise InputError(
@@ -53,6 +50,9 @@ def result_folders(out: Path, names: Sequence[str]) -> list[Path]:
         )
     folders = []
     for given in names:
+        if given not in present and _has_results(path := Path(given)):
+            folders.append(path.resolve() if path.name in ("", "..") else path)
+            continue
         is_file = given not in present and os.path.isfile(given)  # noqa: PTH113
         study = peek_study(given) if is_file else None
         stem = given if given in present else Path(given).name.removesuffix(".yaml")
@@ -94,6 +94,10 @@ def open_folder(folder: Path) -> Results:
         log.warning(f"{message} These are the results of the last finished run.")
     with locked(folder, shared=True):
         return Results.read(folder)
+
+
+def _has_results(folder: Path) -> bool:
+    return any(map(os.path.isfile, (folder / DRAWS / PENDING, folder / MANIFEST)))
 
 
 def _is_superseded(run: Run, folder: Path) -> bool:

@@ -33,7 +33,7 @@ def _single_threaded(plugins: tuple[Plugin, ...]) -> None:
     threadpool_limits(1)
 
 
-def follow_parent(parent: int, run: str) -> None:
+def follow_parent(parent: int, run: str = "") -> None:
     """Leave Ctrl-C to the parent, and end this process when the parent is gone, however it went.
 
     joblib keeps its workers for as long as these arguments are equal, so a new `run` gets new ones.

@@ -115,13 +115,16 @@ def _decode(content: bytes, document: Document) -> str:
 def _as_code_page(text: str, document: Document) -> str:
     """Read stray bytes as Western European. Their page cannot be told, so a line is quoted."""
     for number, line in enumerate(text.splitlines(), 1):
-        code = re.split(r"(?:^|\s)#", line)[0]
-        if (read := code.translate(_WINDOWS_1252)) != code:
+        code, place = re.split(r"(?:^|\s)#", line)[0], f"{document.name}:{number}"
+        if (read := code.translate(_WINDOWS_1252)) == code:
+            continue
+        if re.search(r"[^\x00-\x7f]{4}", code):  # No Western word is all accents.
+            raise InputError(f"{place}: this line is not UTF-8. Save the file as UTF-8.")
+        if not document.warnings:
             document.warnings.append(
-                f"{document.name}:{number}: the file is not UTF-8, and was read as Windows-1252. "
-                f"If this is not what it says, save it as UTF-8: {read.strip()[:80]}"
+                f"{place}: the file is not UTF-8, and was read as Windows-1252. If this is not "
+                f"what it says, save it as UTF-8: {read.strip()[:80]}"
             )
-            break
     return text.translate(_WINDOWS_1252)
 
 
@@ -132,6 +135,8 @@ def _broken(name: str, error: yaml.MarkedYAMLError) -> str:
         message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
     if "'\\t'" in str(error.problem):
         return f"{message}. Use spaces, not tabs."
+    if "'`'" in str(error.problem):
+        return f"{message}. Remove the ``` lines around a pasted study."
     if "mapping values" in str(error.problem):
         return f"{message}. Check the indentation, and quote any text that has ': ' in it."
     return f"{message}."

@@ -4,6 +4,7 @@ Labels, variables and other names that the user chose stay as they are.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -17,7 +18,7 @@ from npivsim.study.presentation import Layer, Published, Table
 from npivsim.study.references import TABLE_MEASURES
 from npivsim.study.schema import DesignEntry, EstimatorEntry, Sequence, Study
 
-_QUOTES = "\u201c\u201d\u2018\u2019"
+_QUOTES = " \u201c\u201d\u2018\u2019"
 
 
 def respell(document: Document, methods: Mapping[str, type[Method]]) -> None:
@@ -37,7 +38,7 @@ def _word(given: Any, known: Iterable[str]) -> Any:
 
 
 def _folded(word: str) -> str:
-    return re.sub(r"[\s_-]+", "", word.strip().strip(_QUOTES).casefold())
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", word).strip(_QUOTES).casefold())
 
 
 class _Speller:
