@@ -17,12 +17,13 @@ import numpy as np
 from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Fit, LinearFit, Query, solve_for_beta
-from npivsim.model.method import Candidates, Operator, Solved, role_refusal
+from npivsim.model.method import Candidates, Operator, Preview, Solved, role_refusal
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column
 from npivsim.model.partly_linear import partly_linear_operator
 from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.gram import NormalGram
 from npivsim.numerics.maps import WeightedKernel, centre
@@ -66,6 +67,9 @@ class FlorensJohannes(NormalizingMethod):
         penalties = ladders.PENALTIES if sample.roles.z else [1.0]
         return {"alpha": penalties, "bandwidth_z": on_z, "bandwidth_w": on_w}
 
+    def filter(self, spectrum: Spectrum) -> Filter:
+        return spectrum.tikhonov(self.alpha)
+
     def prepare_as_given(self, sample: Sample) -> Operator:
         exact = self.integration == "exact"
 
@@ -87,6 +91,10 @@ class TikhonovOperator(Operator):
         on_w: WeightedKernel,
     ) -> None:
         self._w, self._build, self._operator = sample.w, build, build(on_w)
+
+    def previewer(self, query: Query) -> Preview:
+        quick, slow = self._operator.previewer(query), super().previewer(query)
+        return lambda method: (slow if method.weighting == "efficient" else quick)(method)
 
     def solve(self, method: FlorensJohannes) -> LinearFit:
         operator = self._operator

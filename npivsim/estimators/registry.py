@@ -8,6 +8,7 @@ from npivsim.estimators.darolles import Darolles
 from npivsim.estimators.florens_johannes import FlorensJohannes, FlorensJohannesSeparate
 from npivsim.estimators.florens_lapenta import FlorensLapenta
 from npivsim.estimators.functional import FunctionalRegression
+from npivsim.estimators.gaussian_process import GaussianProcess
 from npivsim.estimators.hall_horowitz import HallHorowitzKernel
 from npivsim.estimators.hall_horowitz_series import HallHorowitzSeries
 from npivsim.estimators.kernel_regression import KernelRegression
@@ -27,6 +28,7 @@ _BUILT_IN: tuple[type[Method], ...] = (
     FlorensJohannesSeparate,
     FlorensLapenta,
     Sieve,
+    GaussianProcess,
     ControlFunction,
     LocalIv,
     Additive,

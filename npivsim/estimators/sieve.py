@@ -1,28 +1,35 @@
 """The B-spline sieve estimator: two-stage least squares on splines of z and of w."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations
+from itertools import product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from npivsim.errors import EstimationError
 from npivsim.model.centring import NormalizingMethod
-from npivsim.model.fit import Basis, LinearFit
-from npivsim.model.method import Candidates, Operator, role_refusal
+from npivsim.model.fit import Basis, Fit, Query
+from npivsim.model.method import Adjusting, Candidates, Operator, role_refusal
 from npivsim.model.options import choice, option, whole
-from npivsim.model.sample import Roles, Sample
+from npivsim.model.sample import Roles, Sample, latest
+from npivsim.model.span import WHOLE_ROWS, Builder, Span, instrument_span
 from npivsim.model.two_stage import two_stage_fit
+from npivsim.model.two_stage_grid import two_stage_grid
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import SplineBasis, orthonormal_basis
+from npivsim.numerics.bases import SplineBasis
 from npivsim.numerics.gaussian import row_products
-from npivsim.numerics.maps import centre
 from npivsim.tuning.registry import rule_option
+from npivsim.tuning.search import Survey, Surveying
+
+_MANY_ROWS = 100_000
 
 
 @dataclass(frozen=True)
-class Sieve(NormalizingMethod):
+class Sieve(NormalizingMethod, Adjusting, Surveying):
     """phi is a tensor-product spline. Exogenous x columns enter both stages linearly."""
 
     name = "sieve"
@@ -39,8 +46,9 @@ class Sieve(NormalizingMethod):
         tuned=True,
     )
     basis_w: str | None = option(
-        choice("tensor", "additive"),
-        "how instruments combine; left out, tensor for up to two, else additive with products",
+        choice("tensor", "additive", "separate"),
+        "how instruments combine; once segments_w is given, tensor for up to two, else additive",
+        tuned=True,
     )
     rule: str = rule_option(name)
 
@@ -48,26 +56,70 @@ class Sieve(NormalizingMethod):
         return role_refusal(roles, z=(1, 3))
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
-        settled = () if self.segments_z is None else ("knots",)
+        settled = [] if self.segments_z is None else ["knots"]
+        if self.segments_w is not None or _is_splined(roles).sum() <= 2:
+            settled.append("basis_w")
         return tuple(name for name in super().left_out(roles) if name not in settled)
 
     def candidates(self, sample: Sample) -> Candidates:
-        scalar_z, scalar_w = sample.z.shape[1] == 1, len(_splined(sample.roles)) <= 1
+        scalar_z, scalar_w = sample.z.shape[1] == 1, _is_splined(sample.roles).sum() <= 1
+        # Many rows make each basis of w costly, and leave little to choose between them.
+        large = sample.n > _MANY_ROWS
         return {
-            "degree_z": (1, 2, 3),
-            "segments_z": (1, 2, 3, 4, 5, 6, 8, 11) if scalar_z else (1, 2, 3),
-            "degree_w": (2, 4),
-            "segments_w": (1, 2, 4, 8, 16) if scalar_w else (1, 2, 4),
+            "degree_z": (1, 2, 3, 5) if scalar_z else (1, 2, 3),
+            "segments_z": (1, 2, 3, 4, 6, 8, 11) if scalar_z else (1, 2, 3),
+            "degree_w": (1,) if large else (1, 2, 4),
+            "segments_w": ((1, 4, 16) if large else (1, 2, 4, 8, 16)) if scalar_w else (1, 2, 4),
             "knots": ("uniform", "quantiles"),
+            "basis_w": ("separate", "additive")[: 1 + (_is_splined(sample.roles).sum() <= 8)],
         }
 
+    def prepare(self, sample: Sample) -> Operator:
+        # Splines span the constant, so centring changes nothing but the rounding. Its level is a
+        # plain mean, which would be wrong under weights.
+        if sample.is_plain and sample.n <= WHOLE_ROWS:
+            return super().prepare(sample)
+        return self.prepare_as_given(sample)
+
     def prepare_as_given(self, sample: Sample) -> Operator:
-        return _Projection(sample, orthonormal_basis(self._instruments(sample)))
+        return _Projection(sample, instrument_span(sample, self.instruments(sample)))
+
+    def survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
+        key = replace(self, rule="")
+        return latest(sample, "survey", key, lambda: self._survey(sample, ladders, query))
+
+    def _survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
+        z, w = np.sort(sample.z, axis=0), np.sort(sample.w, axis=0)
+        if all(map(_is_binary, w.T[_is_splined(sample.roles)])):  # No spline of them differs.
+            ladders = {
+                k: v[:1] if k in ("degree_w", "segments_w") else v for k, v in ladders.items()
+            }
+        options, numbers, sizes = [], [], []
+        for knots in _crossed(ladders, "knots"):
+            bases: list[tuple[dict[str, Any], Basis]] = []
+            builders: list[tuple[dict[str, Any], Builder]] = []
+            for own in _crossed(ladders, "degree_z", "segments_z"):
+                with suppress(EstimationError):
+                    bases.append((own, replace(self, **knots, **own).basis(z)))
+            for own in _crossed(ladders, "degree_w", "segments_w", "basis_w"):
+                with suppress(EstimationError):
+                    builders.append((own, replace(self, **knots, **own).instruments(sample, w)))
+            if bases and builders:
+                found, ranks = two_stage_grid(
+                    sample, [each for _, each in bases], [each for _, each in builders], query
+                )
+                options += [{**knots, **of_z, **of_w} for of_z, _ in bases for of_w, _ in builders]
+                numbers.append(found.reshape(-1, found.shape[2]))
+                sizes.append(np.tile(ranks, len(bases)))
+        if not options:
+            return None
+        order = np.argsort(np.concatenate(sizes), kind="stable")
+        return Survey([options[index] for index in order], np.vstack(numbers)[order])
 
     def basis(self, z: Array) -> Basis:
         """Return the tensor product of the splines of z."""
         splines = [self.splines_of_z(column) for column in z.T]
-        _require_room(math.prod([len(each.breaks) + each.degree - 1 for each in splines]), len(z))
+        _require_room(math.prod([each.size for each in splines]), len(z))
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
             axes = [each(points[:, k], k == derivative) for k, each in enumerate(splines)]
@@ -75,21 +127,26 @@ class Sieve(NormalizingMethod):
 
         return Basis(evaluate, exact_derivative=evaluate)
 
-    def _instruments(self, sample: Sample) -> Array:
-        splined = np.isin(sample.roles.w, _splined(sample.roles))
-        columns, linear = sample.w[:, splined].T, centre(sample.w[:, ~splined])
-        axes = [self._instrument_axis(column) for column in columns]
-        if (self.basis_w or ("tensor" if len(axes) <= 2 else "additive")) == "tensor":
-            _require_room(math.prod([axis.shape[1] for axis in axes]), sample.n)
-            return np.hstack([reduce(row_products, axes, np.ones((sample.n, 1))), linear])
-        products = [first * second for first, second in combinations(centre(columns.T).T, 2)]
-        return np.column_stack([np.ones(sample.n), *axes, *products, linear])
+    def instruments(self, sample: Sample, ordered: Array | None = None) -> Builder:
+        """Return the functions of w. `ordered`, which is w with each column sorted, saves time."""
+        splined, mean = _is_splined(sample.roles), sample.w.mean(axis=0)
+        columns = (sample.w if ordered is None else ordered).T[splined]
+        splines = [_ends(each) if _is_binary(each) else self.splines_of_w(each) for each in columns]
+        tensor = (self.basis_w or ("tensor" if len(splines) <= 2 else "additive")) == "tensor"
+        if tensor:
+            _require_room(math.prod([each.size for each in splines]), sample.n)
+        pairs = np.triu_indices(len(splines) * (self.basis_w != "separate"), 1)
 
-    def _instrument_axis(self, column: Array) -> Array:
-        low, high = column.min(), column.max()
-        if np.all((column == low) | (column == high)):
-            return np.column_stack([column == low, column == high]).astype(float)
-        return self.splines_of_w(column)(column)
+        def build(rows: slice) -> Array:
+            w, centred = sample.w[rows], sample.w[rows] - mean
+            axes = [each(column) for each, column in zip(splines, w.T[splined], strict=True)]
+            ones, linear = np.ones((len(w), 1)), centred[:, ~splined]
+            if tensor:
+                return np.hstack([reduce(row_products, axes, ones), linear])
+            varied = centred[:, splined]
+            return np.hstack([ones, *axes, varied[:, pairs[0]] * varied[:, pairs[1]], linear])
+
+        return build
 
     def splines_of_z(self, column: Array) -> SplineBasis:
         """Return the splines of one regressor."""
@@ -105,18 +162,33 @@ class Sieve(NormalizingMethod):
 @dataclass(frozen=True)
 class _Projection(Operator):
     sample: Sample
-    span: Array
+    span: Span
 
-    def solve(self, method: Sieve) -> LinearFit:
+    def solve(self, method: Sieve) -> Fit:
         return two_stage_fit(self.sample, method.basis(self.sample.z), self.span)
 
 
-def _splined(roles: Roles) -> list[str]:
-    return [name for name in roles.w if name not in roles.x]
+def _is_splined(roles: Roles) -> NDArray[np.bool_]:
+    return np.array([name not in roles.x for name in roles.w])
+
+
+def _is_binary(column: Array) -> bool:
+    return bool(np.all((column == column.min()) | (column == column.max())))
+
+
+def _ends(binary: Array) -> SplineBasis:
+    """Return the indicators of the two values, which are the linear splines between them."""
+    return SplineBasis(binary.min() + np.array([0, np.ptp(binary) or 1]), 1)
+
+
+def _crossed(ladders: Candidates, *names: str) -> list[dict[str, Any]]:
+    names = tuple(name for name in names if name in ladders)
+    crossed = product(*(ladders[name] for name in names))
+    return [dict(zip(names, values, strict=True)) for values in crossed]
 
 
 def _require_room(functions: int, n: int) -> None:
-    if functions >= n or functions > 5000 or functions * n > 1.5e8:
+    if functions >= n or functions > 5000 or functions**2 * n > 1e12:
         raise EstimationError(
             f"a basis of {functions:,} functions is too large for {n} rows. Use fewer segments "
             "or a lower degree."

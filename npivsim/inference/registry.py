@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from npivsim.errors import InputError, suggest
+from npivsim.inference.bias_aware import BiasAware
 from npivsim.inference.full_bootstrap import FullBootstrap
 from npivsim.inference.interface import Interval
 from npivsim.inference.sandwich import Sandwich
@@ -16,6 +17,7 @@ _KINDS: tuple[Interval, ...] = (
     WarpSpeed(),
     FullBootstrap(),
     Uniform(),
+    BiasAware(),
 )
 INTERVALS: Mapping[str, Interval] = {kind.name: kind for kind in _KINDS}
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from npivsim.model.fit import Fit, Query
-from npivsim.model.method import Method, Operator
+from npivsim.model.method import Method, Operator, Preview
 from npivsim.model.options import BOOLEAN, option
 from npivsim.model.sample import Sample, remembered
 from npivsim.numerics.arrays import Array
@@ -57,6 +57,15 @@ class CentredOperator(Operator):
 
     def solve(self, method: Any) -> Fit:
         return CentredFit(self.inner.solve(method), self)
+
+    def previewer(self, query: Query) -> Preview:
+        inner = self.inner.previewer(query)
+
+        def preview(method: Any) -> tuple[Array, Array]:
+            beta, curve = inner(method)
+            return beta, curve + (self.mean_y - self.mean_x @ beta) * (query.derivative is None)
+
+        return preview
 
 
 class CentredFit(Fit):

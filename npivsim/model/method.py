@@ -1,17 +1,22 @@
 """The estimator interface: a method builds an operator, and each cell of a grid filters it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
-from npivsim.model.fit import Fit
+import numpy as np
+
+from npivsim.model.fit import Fit, Query
 from npivsim.model.options import Option
 from npivsim.model.sample import Roles, Sample, latest
+from npivsim.numerics.arrays import Array
 from npivsim.numerics.gaussian import DENSE_ROWS, FACTOR_SIZE
 
 Candidates: TypeAlias = Mapping[str, Sequence[Any]]
+#: Maps a method to its beta and its curve.
+Preview: TypeAlias = Callable[[Any], tuple[Array, Array]]
 
 
 class Operator(ABC):
@@ -20,6 +25,15 @@ class Operator(ABC):
     @abstractmethod
     def solve(self, method: Any) -> Fit:
         """Return the estimate at the cheap options of `method`."""
+
+    def previewer(self, query: Query) -> Preview:
+        """Return a way to get only beta and one curve, at many values of the cheap options."""
+
+        def preview(method: Any) -> tuple[Array, Array]:
+            fit = self.solve(method)
+            return fit.beta, fit.curve(query) if len(query.points) else np.empty(0)
+
+        return preview
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from typing import Protocol
 
 import numpy as np
 
-from npivsim.model.fit import Basis, LinearFit, solve_for_beta
-from npivsim.model.method import Operator
+from npivsim.model.fit import Basis, LinearFit, Query, solve_for_beta
+from npivsim.model.method import Operator, Preview
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
@@ -65,6 +65,28 @@ class SpectralOperator(Operator):
 
     def solve(self, method: Regularised) -> LinearFit:
         return self.filtered(method.filter(self.spectrum))
+
+    def previewer(self, query: Query) -> Preview:
+        """The rows meet Q once, so that each filter costs nothing that grows with n."""
+        count, n = self.x.shape[1], len(self.y)
+        rows = (
+            self.basis.rows(query) if len(query.points) else np.empty((0, n * (1 + self._direct)))
+        )
+        probes = np.hstack([self.x, rows[:, :n].T])
+        plain, pushed = probes.T @ self.smoothed, self.pushed.apply_transposed(probes).T
+        direct = rows[:, n:] @ self.y if self._direct else 0.0
+
+        def preview(method: Regularised) -> tuple[Array, Array]:
+            filter = method.filter(self.spectrum)
+            filtered, quotient = filter.apply(self.reduced)
+            curves = filter.at_zero * plain[count:] + pushed[count:] @ quotient
+            if not count:
+                return np.empty(0), curves[:, 0] + direct
+            system = plain[:count] - pushed[:count] @ filtered
+            beta = solve_for_beta(system[:, 1:], system[:, :1])[:, 0]
+            return beta, curves[:, 0] - curves[:, 1:] @ beta + direct
+
+        return preview
 
     def filtered(self, filter: Filter) -> LinearFit:
         """Return the estimate under one filter."""

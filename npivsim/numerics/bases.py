@@ -1,6 +1,8 @@
 """Bases of functions, quadrature nodes, and maps to the unit interval."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -74,19 +76,31 @@ class SplineBasis:
         """
         if not quantiles:
             return cls(np.linspace(values.min(), values.max(), segments + 1), degree)
-        ordered = np.sort(values)
-        breaks = np.unique(np.quantile(ordered, np.linspace(0, 1, segments + 1)))
+        ordered = np.sort(values) if (values[1:] < values[:-1]).any() else values
+        places = np.linspace(0, 1, segments + 1) * (len(ordered) - 1)
+        below = places.astype(int)
+        low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
+        breaks = np.unique(low + (places - below) * (high - low))
         if degree > 0 and not slivers:
             breaks = _without_slivers(breaks, ordered, degree, segments)
         return cls(breaks, degree)
 
     def __call__(self, points: Array, derivative: bool = False) -> Array:
         """Return the basis, or its derivative, at `points`: shape (points, functions)."""
+        return self._splines(points, int(derivative))
+
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return len(self.breaks) + self.degree - 1
+
+    @cached_property
+    def _splines(self) -> Callable[[Array, int], Array]:
         from scipy.interpolate import BSpline
 
-        knots = np.pad(self.breaks, self.degree, mode="edge")
-        functions = np.eye(len(knots) - self.degree - 1)
-        return BSpline.construct_fast(knots, functions, self.degree)(points, int(derivative))
+        ends = [self.breaks[0]] * self.degree, [self.breaks[-1]] * self.degree
+        knots = np.concatenate([ends[0], self.breaks, ends[1]])
+        return BSpline.construct_fast(knots, np.eye(self.size), self.degree)
 
 
 def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) -> Array:
@@ -132,3 +146,23 @@ def net_of(known: Array, basis: Array) -> Array:
     values, vectors = np.linalg.eigh(rest.T @ rest)
     kept = values > 1e-6
     return rest @ (vectors[:, kept] / np.sqrt(values[kept]))
+
+
+def ordered_whitening(products: Array, tolerance: float = 1e-11) -> tuple[Array, Indices]:
+    """Return Gram-Schmidt's map from columns with these cross-products to orthonormal ones.
+
+    A column that adds less than `tolerance` of its own square is passed over. The positions of the
+    others come second.
+    """
+    factor, remainder = np.zeros_like(products), products.diagonal().copy()
+    kept: list[int] = []
+    for column, least in enumerate(tolerance * remainder):
+        if remainder[column] > least > 0:
+            rank = len(kept)
+            row = products[column] - factor[:rank, column] @ factor[:rank]
+            factor[rank] = row / np.sqrt(remainder[column])
+            remainder -= np.square(factor[rank])
+            kept.append(column)
+    transform = np.zeros((len(products), len(kept)))
+    transform[kept] = np.linalg.inv(np.triu(factor[: len(kept), kept]))
+    return transform, np.array(kept, dtype=np.intp)

@@ -1,87 +1,100 @@
-"""Gaussian priors for phi, each as features whose coefficients are independent standard normals."""
+"""Gaussian priors for what phi adds to a line.
 
-from collections.abc import Iterator
+Each is a root: it maps independent standard normals to the coefficients of a space's curves.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import orthonormal_basis
-from npivsim.numerics.gaussian import log_kernel
-from npivsim.numerics.smoothers import spread
+from npivsim.numerics.bases import ordered_whitening
+from npivsim.posterior.space import Space
 
-#: Length scales, in spreads of z, of the Gaussian and of the Matern 3/2 processes.
-SMOOTH_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.35, 2.0, 3.0)
-ROUGH_LENGTHS = (0.75, 1.5, 3.0)
-DEGREES = (1, 2, 3)
+#: Lengths of the Gaussian and of the Matern 3/2 processes: for one z in its spreads, and for
+#: several in the lengths that the space has fitted.
+_SMOOTH_LENGTHS = {True: (0.3, 0.5, 0.9, 1.6), False: (0.5, 1.0)}
+_ROUGH_LENGTHS = {True: (0.75, 1.5, 3.0), False: (1.5,)}
+#: Sizes of a rough process beside a cubic. A process alone ties the size of phi's broad bends to
+#: that of its fine ones, and so flattens a parabola on which the data show no ripples.
+_ROUGH_SHARES = {True: (0.3, 0.1), False: (0.15,)}
 #: A polynomial stands for a whole family, where a process is one of many neighbouring scales.
-POLYNOMIAL_WEIGHT = 4.0
+_POLYNOMIAL_WEIGHT = 3.0
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Features at the sample and at the points of evaluation, and the prior's relative weight."""
+    """A root under which phi's variance over the sample, net of its line, averages about one."""
 
-    at_sample: Array
-    at_points: Array
+    root: Array
     weight: float = 1.0
+    #: Whether it leaves room for a kink. A band rests on such priors alone.
+    is_rough: bool = False
 
-    def standardised(self) -> "Prior":
-        """Return the prior under which the variance over the sample is one, on average."""
-        scale = np.sqrt(self.at_sample.var(axis=0).sum()) or 1.0
-        return Prior(self.at_sample / scale, self.at_points / scale, self.weight)
+
+def gaussian(distances: Array) -> Array:
+    return np.exp(np.maximum(-0.5 * np.square(distances), -300))
+
+
+def matern_3_2(distances: Array) -> Array:
+    steps = np.minimum(np.sqrt(3) * distances, 300)
+    return (1 + steps) * np.exp(-steps)
+
+
+def matern_5_2(distances: Array) -> Array:
+    steps = np.minimum(np.sqrt(5) * distances, 300)
+    return (1 + steps * (1 + steps / 3)) * np.exp(-steps)
 
 
 class Priors:
-    """The priors on one sample. Processes are represented by their values at a few landmarks."""
+    """The priors in one space. `covariance` is its curves' over the sample, net of a line."""
 
-    def __init__(self, z: Array, points: Array) -> None:
-        self._n = len(z)
-        self._scaled = (np.vstack([z, points]) - np.median(z, axis=0)) / spread(z)
-        landmarks = _landmarks(self._scaled[: self._n], 40 if z.shape[1] == 1 else 120)
-        self._count = len(landmarks)
-        exponent = log_kernel(np.vstack([landmarks, self._scaled]), landmarks)
-        self._distance = np.sqrt(-2 * np.minimum(exponent, 0))
+    def __init__(self, space: Space, covariance: Array) -> None:
+        self._space, self._covariance = space, covariance
+        self.cubic = self._polynomial(3)
+        self.smooth = self._process(gaussian, 0.9)
+        self.rough = self._process(matern_3_2, 1.5)
 
-    def __iter__(self) -> Iterator[Prior]:
-        yield from map(self.polynomial, DEGREES)
-        yield from map(self.smooth, SMOOTH_LENGTHS)
-        yield from map(self.rough, ROUGH_LENGTHS)
-
-    def polynomial(self, degree: int) -> Prior:
-        """Return the polynomials up to a degree, uncorrelated over the sample."""
-        terms = [
-            self._scaled[:, powers].prod(axis=1)
-            for order in range(1, degree + 1)
-            for powers in combinations_with_replacement(range(self._scaled.shape[1]), order)
+    def family(self) -> list[Prior]:
+        """Return every prior that the posterior averages over."""
+        scalar = self._space.dimensions == 1
+        smooth = [
+            self.smooth if length == 0.9 else self._process(gaussian, length)
+            for length in _SMOOTH_LENGTHS[scalar]
         ]
-        columns = np.column_stack(terms)
-        columns -= columns[: self._n].mean(axis=0)
-        rotation = np.linalg.lstsq(columns[: self._n], orthonormal_basis(columns[: self._n]))[0]
-        features = columns @ rotation
-        return Prior(features[: self._n], features[self._n :], POLYNOMIAL_WEIGHT)
+        rough = [
+            self.rough if length == 1.5 else self._process(matern_3_2, length)
+            for length in _ROUGH_LENGTHS[scalar]
+        ]
+        rough += [np.hstack([share * self.rough, self.cubic]) for share in _ROUGH_SHARES[scalar]]
+        if not scalar:
+            rough.append(self._process(matern_5_2, 1.0))
+        return [
+            *(Prior(root, _POLYNOMIAL_WEIGHT) for root in (self._polynomial(2), self.cubic)),
+            *map(Prior, smooth),
+            *(Prior(root, is_rough=True) for root in rough),
+        ]
 
-    def smooth(self, length: float) -> Prior:
-        return self._process(np.exp(np.maximum(-0.5 * np.square(self._distance / length), -300)))
+    def leading(self, count: int) -> Array:
+        """Return the coefficients of the smooth functions that vary most over the sample."""
+        vectors = np.linalg.eigh(self.smooth.T @ self._covariance @ self.smooth)[1]
+        return self.smooth @ vectors[:, ::-1][:, :count]
 
-    def rough(self, length: float) -> Prior:
-        steps = np.minimum(np.sqrt(3) / length * self._distance, 300)
-        return self._process((1 + steps) * np.exp(-steps))
+    def _polynomial(self, degree: int) -> Array:
+        """Return the polynomials up to a degree, uncorrelated over the sample."""
+        terms = np.eye(len(self._covariance))[:, np.flatnonzero(self._space.degrees <= degree)]
+        return self._standardised(terms @ ordered_whitening(terms.T @ self._covariance @ terms)[0])
 
-    def _process(self, covariance: Array) -> Prior:
-        values, vectors = np.linalg.eigh(covariance[: self._count])
-        kept = values > 1e-10 * values[-1]
-        features = covariance[self._count :] @ (vectors[:, kept] / np.sqrt(values[kept]))
-        return Prior(features[: self._n], features[self._n :])
+    def _process(self, kernel: Callable[[Array], Array], length: float) -> Array:
+        values, vectors = np.linalg.eigh(kernel(self._space.distances / length))
+        kept = values > 1e-11 * values.max(initial=0)
+        root = self._space.interpolation @ (vectors[:, kept] * np.sqrt(values[kept]))
+        return self._standardised(
+            np.vstack([np.zeros((len(self._space.degrees), kept.sum())), root])
+        )
 
-
-def _landmarks(scaled: Array, count: int) -> Array:
-    """Choose rows that cover the data, each as far as possible from those before it."""
-    squashed = np.arcsinh(scaled / 2)
-    chosen = [int(np.square(squashed).sum(axis=1).argmax())]
-    distance = np.full(len(scaled), np.inf)
-    for _ in range(count - 1):
-        distance = np.minimum(distance, np.square(squashed - squashed[chosen[-1]]).sum(axis=1))
-        chosen.append(int(distance.argmax()))
-    return np.unique(scaled[chosen], axis=0)
+    def _standardised(self, root: Array) -> Array:
+        variance = np.einsum("ij,ij->", root, self._covariance @ root)
+        # Where z has two values, nothing is left of any curve once the line is taken out.
+        return root / np.sqrt(variance) if variance > 1e-9 else root

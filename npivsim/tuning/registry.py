@@ -7,11 +7,13 @@ from npivsim.model.method import Method, options_of
 from npivsim.model.options import choice, option
 from npivsim.model.sample import Sample
 from npivsim.tuning.interface import Rule
+from npivsim.tuning.moments import MomentsRule
 from npivsim.tuning.pilot import PilotRule
 from npivsim.tuning.residual import ResidualRule
 
 _RULES: tuple[Rule, ...] = (
     PilotRule(),
+    MomentsRule(),
     ResidualRule(),
 )
 RULES: Mapping[str, Rule] = {rule.name: rule for rule in _RULES}

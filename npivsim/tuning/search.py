@@ -1,50 +1,72 @@
-"""The search that rules share: find the cell whose estimate is closest to a pilot's.
-
-If phi and beta follow the pilot's posterior, the expected squared error of any estimate is its
-squared distance from the posterior mean, plus a constant. So the closest cell has the least
-expected error. Cross-validation can only score the fit of E[y | w], which is blind to the very
-directions in which the problem is ill-posed; this rule scores phi and beta themselves.
-"""
+"""The search that rules share: find the candidate whose estimate is closest to a target."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model.fit import Fit
+from npivsim.model.fit import Query
 from npivsim.model.method import Candidates, Method, options_of
 from npivsim.model.sample import Sample
-from npivsim.numerics.maps import centre
-from npivsim.posterior.pilot import Pilot
+from npivsim.numerics.arrays import Array
 from npivsim.progress import track
+from npivsim.tuning.target import Target
 
 #: Options that need an operator of their own are chosen on at most this many rows.
 SEARCH_ROWS = 2000
+#: Distances that differ by less than this share are equal but for rounding.
+_TIE = 1e-6
 
 Position = tuple[int, ...]
 #: Fills in, for one candidate, the options that are not searched.
 Completion = Callable[[Method, Sample], Method]
 
 
+@dataclass(frozen=True)
+class Survey:
+    """Every candidate's options, and its beta beside its curve; NaN where it has no estimate."""
+
+    options: list[dict[str, Any]]
+    numbers: Array
+
+
+class Surveying(ABC):
+    """A method that can estimate at all its candidates at once."""
+
+    @abstractmethod
+    def survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
+        """Cross the ladders, simplest candidate first. None leaves them to be tried in turn."""
+
+
 def closest(
     method: Method,
     sample: Sample,
-    pilot: Pilot,
+    target: Target,
     names: Sequence[str] = (),
-    complete: Completion = lambda method, sample: method,
+    complete: Completion | None = None,
 ) -> Method:
     """Return the best candidate for the options in `names`, by default all that were left out."""
-    names, ladders = names or method.left_out(sample.roles), method.candidates(sample)
-    declared = options_of(type(method))
-    cheap = {name: ladders[name] for name in names if declared[name].cheap}
-    costly = {name: ladders[name] for name in names if not declared[name].cheap}
-    if sample.n > SEARCH_ROWS and cheap and costly:
-        chosen = _Search(method, _thinned(sample), pilot, cheap, costly, complete).best()
+    candidates, declared = method.candidates(sample), options_of(type(method))
+    ladders = {name: candidates[name] for name in names or method.left_out(sample.roles)}
+    if isinstance(method, Surveying) and (survey := method.survey(sample, ladders, target.query)):
+        distances = target.distances(survey.numbers)
+        if np.isfinite(distances).any():
+            return replace(method, **survey.options[_first_least(distances)])
+    cheap = {name: ladder for name, ladder in ladders.items() if declared[name].cheap}
+    costly = {name: ladder for name, ladder in ladders.items() if name not in cheap}
+    if sample.n > SEARCH_ROWS and cheap and costly and not sample.effects:
+        chosen = _Search(method, _thinned(sample), target, cheap, costly, complete).best()
         costly = {name: [getattr(chosen, name)] for name in costly}
-    return _Search(method, sample, pilot, cheap, costly, complete).best()
+    return _Search(method, sample, target, cheap, costly, complete).best()
+
+
+def _first_least(distances: Array) -> int:
+    return int((distances <= distances.min() * (1 + _TIE)).argmax())
 
 
 def _thinned(sample: Sample) -> Sample:
@@ -60,15 +82,13 @@ class _Search:
         self,
         method: Method,
         sample: Sample,
-        pilot: Pilot,
+        target: Target,
         cheap: Candidates,
         costly: Candidates,
-        complete: Completion,
+        complete: Completion | None,
     ) -> None:
-        self._method, self._sample, self._pilot = method, sample, pilot
+        self._method, self._sample, self._target = method, sample, target
         self._cheap, self._costly, self._complete = cheap, costly, complete
-        self._covariance = centre(sample.x).T @ centre(sample.x) / sample.n
-        self._mean_x = sample.x.mean(axis=0)
         self._visited: dict[Position, tuple[float, Method]] = {}
         self._failure: Exception = EstimationError("no estimate was finite.")
 
@@ -106,33 +126,25 @@ class _Search:
                 name: ladder[step]
                 for (name, ladder), step in zip(self._costly.items(), position, strict=True)
             }
-            scored = [(math.inf, self._method), *self._score(replace(self._method, **values))]
-            self._visited[position] = min(scored, key=lambda entry: entry[0])
+            self._visited[position] = self._best_at(replace(self._method, **values))
 
-    def _score(self, method: Method) -> Iterator[tuple[float, Method]]:
+    def _best_at(self, method: Method) -> tuple[float, Method]:
+        cells, numbers = [], []
         try:
-            operator = method.prepare(self._sample)
+            preview = method.prepare(self._sample).previewer(self._target.query)
         except (EstimationError, np.linalg.LinAlgError) as error:
             self._failure = error
-            return
+            return math.inf, method
         for values in product(*self._cheap.values()):
             try:
                 cell = replace(method, **dict(zip(self._cheap, values, strict=True)))
-                cell = self._complete(cell, self._sample)
-                distance = self._distance(operator.solve(cell))
+                cell = self._complete(cell, self._sample) if self._complete else cell
+                numbers.append(np.concatenate(preview(cell)))
+                cells.append(cell)
             except (EstimationError, np.linalg.LinAlgError) as error:
                 self._failure = error
-                continue
-            if distance < math.inf:
-                yield distance, cell
-
-    def _distance(self, fit: Fit) -> float:
-        """Return the mean squared gap in phi plus that in x'beta, with x centred."""
-        gap = fit.beta - self._pilot.beta
-        distance, level = 0.0, 0.0
-        if len(gap):
-            distance, level = float(gap @ self._covariance @ gap), float(gap @ self._mean_x)
-        if self._method.estimates_phi and len(self._pilot.curve):
-            errors = fit.curve(self._pilot.query) - self._pilot.curve + level
-            distance += float(errors @ errors) / len(errors)
-        return distance
+        if not cells:
+            return math.inf, method
+        distances = self._target.distances(np.array(numbers))
+        best = _first_least(distances)
+        return float(distances[best]), cells[best]

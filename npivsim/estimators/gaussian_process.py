@@ -1,0 +1,66 @@
+"""The posterior mean of beta and phi, which the tuning rules aim at, as a method of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.model.fit import Fit, Query, predict
+from npivsim.model.method import Adjusting, Method, Operator, role_refusal
+from npivsim.model.options import choice, option
+from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.arrays import Array
+from npivsim.posterior.beliefs import Posterior, posterior_for
+
+
+@dataclass(frozen=True)
+class GaussianProcess(Method, Adjusting):
+    """It has nothing to tune: the marginal likelihood weighs every prior."""
+
+    name = "gaussian_process"
+    summary = "Partly linear, a posterior mean over Gaussian process priors, with no tuning"
+
+    rule: str = option(
+        choice("pilot", "moments"),
+        "moments uses E[u | w] = 0 alone; pilot also reads E[y | z]",
+        "pilot",
+        cheap=True,
+    )
+
+    def refusal(self, roles: Roles) -> str | None:
+        return role_refusal(roles, z=(1, 3))
+
+    @classmethod
+    def numbers_per_row(cls, n: int) -> int:
+        return 1500 if n <= 20_000 else 100
+
+    def prepare(self, sample: Sample) -> Operator:
+        return _Posteriors(sample)
+
+
+@dataclass(frozen=True)
+class _Posteriors(Operator):
+    sample: Sample
+
+    def solve(self, method: GaussianProcess) -> Fit:
+        return _Mean(self.sample, posterior_for(method, self.sample, method.rule == "moments"))
+
+
+class _Mean(Fit):
+    def __init__(self, sample: Sample, posterior: Posterior) -> None:
+        self._sample, self._posterior, self.beta = sample, posterior, posterior.beta
+
+    def curve(self, query: Query) -> Array:
+        return self._posterior.of_curve(query) @ self._posterior.mean
+
+    def residuals(self) -> Array:
+        sample = self._sample
+        phi = predict(self, Query(sample.z), len(self._posterior.mean))
+        return sample.adjusted(sample.y - sample.x @ self.beta - phi) / sample.root_weights
+
+    def weights(self, query: Query) -> None:
+        """The priors' probabilities depend on y, so the mean is not linear in it."""
+
+    def covariance_root(self, query: Query) -> tuple[Array, Array]:
+        posterior = self._posterior
+        root = posterior.sampling_root / np.sqrt(self._sample.variance_factor)
+        return posterior.of_beta @ root, posterior.of_curve(query) @ root

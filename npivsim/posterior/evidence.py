@@ -1,0 +1,230 @@
+"""What a sample says of the coefficients, along two sets of orthonormal directions of its rows.
+
+- The moments: functions of w. Along them y - x'beta - phi(z) is noise. One that predicts nothing
+  would only repeat a little of the least squares fit, so each must pass a test to be used.
+- The doubtful directions: functions of z that are orthogonal to those, and to low powers of the
+  first-stage residuals. Along them it is noise plus a contamination: the endogeneity that a control
+  function would miss.
+
+A direction is held as its coefficients on the columns, so that only cross-products are needed.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from npivsim.model.sample import Sample
+from npivsim.model.span import Builder, Columns, blocks, gram, score_products, whitening
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.bases import ordered_whitening
+from npivsim.posterior.mixture import Equations, Mixture
+from npivsim.posterior.priors import Prior, Priors
+from npivsim.posterior.regressors import Regressors
+
+#: Prior SDs of phi net of its line, in SDs of what least squares on x and z leaves of y.
+SIZES = np.geomspace(0.1, 3.0, 8)
+#: Prior SDs of the contamination's cubic, smooth and rough parts, in SDs of the error. The last is
+#: large enough to explain any shape of E[y | z].
+CONTAMINATIONS = ((0.03, 0.03, 0.03), (0.5, 0.03, 0.03), (0.5, 0.5, 0.1), (2, 2, 2))
+#: The chance that a function of w which predicts nothing is used.
+_SCREENING_LEVEL = 0.01
+
+
+class Evidence:
+    """`instruments` gives rows of the functions of w; without it the regressors are exogenous.
+
+    The first `certain` of them need pass no test.
+    """
+
+    def __init__(
+        self, sample: Sample, regressors: Regressors, instruments: Builder | None, certain: int
+    ) -> None:
+        self._sample, self.regressors, self._count = sample, regressors, len(regressors.diffuse)
+
+        def build(rows: slice) -> Array:
+            own = [regressors[rows], regressors.outcome(rows)]
+            return np.column_stack([*own, instruments(rows)] if instruments else own)
+
+        self._build, self._columns = build, Columns(sample, build)
+        self._gram, self._y = gram(self._columns), regressors.width
+        self._controls: Callable[[slice, Array], Array] = lambda rows, block: block
+        self._flatten()
+        if instruments is None:
+            self._moments = self._directions_of(np.arange(self._y))
+        else:
+            self._moments = self._screened(certain)
+        residuals, self._error = self._first_residuals()
+        found = self._doubtful_directions() if instruments and self._y > self._count else None
+        pairs = [(self._moments, residuals), *([found] if found else [])]
+        noises = self._noises([(self._padded(each), self._padded(left)) for each, left in pairs])
+        #: The covariance of the noise along each set of directions, with no contamination.
+        self.noises = [noises[0] + self._noise_of_effects(residuals), *noises[1:]]
+        self._doubtful = found[0] if found else None
+
+    def mixture(self, moments_only: bool) -> Mixture:
+        """Return the posterior of the coefficients; `unflattened` turns those into the columns'."""
+        moments, doubtful = self._equations(self._moments, self.noises[0][None]), None
+        if self._doubtful is not None and not moments_only:
+            doubtful = self._equations(self._doubtful, self.noises[1])
+            design, priors = doubtful.design[:, self._count :], self._priors
+            roots = [design @ root for root in (priors.cubic, priors.smooth, priors.rough)]
+            parts = np.array([root @ root.T for root in roots]) * self._error**2
+            noises = doubtful.noises + np.tensordot(np.square(CONTAMINATIONS), parts, 1)
+            doubtful = Equations(doubtful.design, doubtful.target, noises)
+        return Mixture(moments, doubtful, self.regressors.diffuse, self._family, self._sizes)
+
+    def unflattened(self, coefficients: Array) -> Array:
+        """Turn the mixture's coefficients, along the last axis, into the regressors'."""
+        return coefficients @ self._flat.T
+
+    def _flatten(self) -> None:
+        """Take the line out of every curve, and make the priors."""
+        products, line, count, y = self._gram, self.regressors.line, self._count, self._y
+        root = whitening(products[np.ix_(line, line)])
+        self._flat = np.eye(y)
+        self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
+        curves = self._flat[:, count:]
+        covariance = curves.T @ products[:y, :y] @ curves / self._sample.n
+        self._priors = Priors(self.regressors.space, covariance)
+        self._family = self._priors.family()
+        explained = products[y, :count] @ whitening(products[:count, :count])
+        unexplained = max(products[y, y] - explained @ explained, 0) / self._sample.n
+        self._unit = np.sqrt(unexplained + 1e-12)
+        self._sizes = self._unit * SIZES
+
+    def _directions_of(self, positions: Array) -> Array:
+        root = whitening(self._gram[np.ix_(positions, positions)], 1e-9)
+        return np.eye(len(self._gram))[:, positions] @ root
+
+    def _screened(self, certain: int) -> Array:
+        """Orthonormalise the functions of w in order, and keep those that predict a regressor."""
+        from scipy.special import chdtri
+
+        products, first, sample = self._gram, self._y + 1, self._sample
+        root, positions = ordered_whitening(products[first:, first:], 1e-7)
+        directions = np.vstack([np.zeros((first, root.shape[1])), root])
+        roles, scalar = sample.roles, self.regressors.space.dimensions <= 1
+        linear = [1 + k for k, name in enumerate(roles.x + roles.z) if name not in roles.w]
+        extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20, 50))
+        smooth = self._flat[:, self._count :] @ self._priors.leading(extras[-1])
+        targets = self._padded(np.hstack([self._flat[:, linear], smooth]))
+        scores, totals = directions.T @ products @ targets, targets.T @ products @ targets
+        spare = sample.n - sample.absorbed - len(scores)
+        if spare < sample.n / 4:
+            return directions[:, positions < certain]
+        left = totals - scores.T @ scores + 1e-9 * np.diag(totals.diagonal())
+        statistics = np.square(scores @ ordered_whitening(left / spare, 1e-10)[0]).cumsum(axis=1)
+        counts = np.unique(np.minimum(len(linear) + extras, statistics.shape[1]))
+        counts = counts[counts > 0]
+        limits = chdtri(counts, _SCREENING_LEVEL / max(len(counts), 1))
+        limits = limits * self._design_effects(directions, targets - directions @ scores)
+        return directions[
+            :, (positions < certain) | (statistics[:, counts - 1] > limits).any(axis=1)
+        ]
+
+    def _design_effects(self, directions: Array, residuals: Array) -> Array:
+        """Return the factor by which clusters and weights inflate each direction's statistic."""
+        sample, residual = self._sample, residuals[:, 0]
+        if sample.clusters is None and sample.weights is None:
+            return np.ones((directions.shape[1], 1))
+        robust = score_products(sample, self._scores([(directions, residual)])).diagonal()
+        return np.maximum(robust / (self._mean_square(residual) + 1e-300), 1)[:, None]
+
+    def _equations(self, directions: Array, noises: Array) -> Equations:
+        products = self._padded(directions).T @ self._gram
+        return Equations(products[:, : self._y] @ self._flat, products[:, self._y], noises)
+
+    def _first_residuals(self) -> tuple[Array, float]:
+        """Return the residuals of a homoscedastic fit to the moments, and their SD."""
+        error, priors = float(self._unit), [Prior(self._priors.rough)]
+        for _ in range(2):
+            noise = error**2 * np.eye(self._moments.shape[1])
+            equations = self._equations(self._moments, noise[None])
+            mean = Mixture(equations, None, self.regressors.diffuse, priors, self._sizes).mean
+            residuals = self._padded(np.append(-self.unflattened(mean), 1))
+            error = math.sqrt(self._mean_square(residuals) + 1e-12)
+        return residuals, error
+
+    def _doubtful_directions(self) -> tuple[Array, Array] | None:
+        """Return the directions, and what is left of y once everything is taken out."""
+        sample, line = self._sample, self.regressors.line
+        self._add_powers(self._net_of(self._moments, np.eye(len(self._gram))[:, line[1:]]))
+        columns, moments = np.eye(len(self._gram)), self._padded(self._moments)
+        own = np.hstack([columns[:, : self._count], columns[:, self._columns.width :]])
+        controls = np.hstack([moments, self._net_of(moments, own)])
+        directions = self._net_of(controls, columns[:, self._count : self._y])
+        known = np.hstack([controls, directions])
+        spare = sample.n - sample.absorbed - known.shape[1]
+        if spare < sample.n / 4 or directions.shape[1] == 0:
+            return None
+        left = columns[:, self._y] - known @ (self._gram[self._y] @ known)
+        return directions, left * np.sqrt((sample.n - sample.absorbed) / spare)
+
+    def _add_powers(self, first_stage: Array) -> None:
+        """Add the squares and cubes of the first-stage residuals to the columns."""
+        sample = self._sample
+
+        def extended(rows: slice, block: Array) -> Array:
+            root = sample.root_weights[rows, None]
+            residuals = block @ first_stage * np.sqrt(sample.n) / root
+            powers = np.hstack([residuals * residuals, residuals * residuals * residuals])
+            return np.hstack([block, sample.adjusted(powers) if sample.effects else powers * root])
+
+        width, self._controls = self._columns.width, extended
+        added = np.asarray(sum(block.T @ block[:, width:] for _, block in self._blocks()))
+        self._gram = np.block([[self._gram, added[:width]], [added.T]])
+
+    def _net_of(self, known: Array, columns: Array) -> Array:
+        """Return orthonormal directions for what some columns add to known ones."""
+        lengths = np.sqrt(np.abs(np.einsum("ij,ij->j", columns, self._gram @ columns)))
+        columns = columns / np.where(lengths > 0, lengths, 1)
+        rest = columns - known @ (known.T @ self._gram @ columns)
+        values, vectors = np.linalg.eigh(rest.T @ self._gram @ rest)
+        return rest @ (vectors[:, values > 1e-7] / np.sqrt(values[values > 1e-7]))
+
+    def _mean_square(self, coefficients: Array) -> float:
+        return max(float(coefficients @ self._gram @ coefficients), 0) / self._sample.n
+
+    def _padded(self, coefficients: Array) -> Array:
+        padded = np.zeros((len(self._gram), *coefficients.shape[1:]))
+        padded[: len(coefficients)] = coefficients
+        return padded
+
+    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+        for rows in blocks(self._columns):
+            yield rows, self._controls(rows, self._columns[rows])
+
+    def _scores(self, pairs: list[tuple[Array, Array]]) -> Iterator[tuple[slice, Array]]:
+        for rows, block in self._blocks():
+            yield rows, np.hstack([block @ each * (block @ left)[:, None] for each, left in pairs])
+
+    def _noises(self, pairs: list[tuple[Array, Array]]) -> list[Array]:
+        """Return the robust covariance along each set of directions, given its residuals.
+
+        With few rows or clusters for each direction it is too noisy to invert, so it is shrunk
+        towards a diagonal.
+        """
+        sample, noises, start = self._sample, [], 0
+        products = score_products(sample, self._scores(pairs))
+        for directions, residuals in pairs:
+            own = slice(start, start := start + directions.shape[1])
+            robust = products[own, own]
+            diagonal = np.full(len(robust), self._mean_square(residuals))
+            if sample.clusters is not None:
+                diagonal = np.maximum(diagonal, robust.diagonal())
+            share = min(0.5, 5 * len(robust) / sample.cluster_count)
+            noise = (1 - share) * robust + np.diag(share * diagonal + 1e-12)
+            noises.append(noise * sample.variance_factor)
+        return noises
+
+    def _noise_of_effects(self, residuals: Array) -> Array | float:
+        """Effects that are drawn with their clusters do not average zero, which blurs the level."""
+        sample, everything = self._sample, slice(None)
+        if not sample.nested_effects:
+            return 0.0
+        root = sample.root_weights
+        effects = self._build(everything) @ residuals - self._columns[everything] @ residuals / root
+        sums = sample.cluster_sums(np.square(root) * effects)
+        level = self._padded(self._moments).T @ self._gram[0] / sample.n
+        return sums @ sums * sample.variance_factor * np.outer(level, level)

@@ -1,0 +1,139 @@
+"""The posterior in closed form: a mixture of normals over priors, sizes and contaminations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from npivsim.numerics.arrays import Array
+from npivsim.posterior.priors import Prior
+
+
+@dataclass(frozen=True)
+class Equations:
+    """target = design @ coefficients + noise, whose covariance is one of `noises`."""
+
+    design: Array
+    target: Array
+    #: Shape (alternatives, equations, equations).
+    noises: Array
+
+
+@dataclass(frozen=True)
+class _Component:
+    """One prior's posteriors. Axes: contamination, size, and the columns of `vectors`."""
+
+    vectors: Array
+    means: Array
+    variances: Array
+
+
+class Mixture:
+    """The first coefficients have the fixed prior SDs `diffuse`; the rest have one of `priors`.
+
+    The `doubtful` equations must not involve those first coefficients.
+    """
+
+    def __init__(
+        self,
+        moments: Equations,
+        doubtful: Equations | None,
+        diffuse: Array,
+        priors: Sequence[Prior],
+        sizes: Array,
+    ) -> None:
+        self._count, self._moments, self._doubtful = len(diffuse), moments, doubtful
+        self.is_rough = np.array([prior.is_rough for prior in priors])
+        whiten = self._integrate_out(diffuse)
+        self._whiten, both = whiten, whiten @ self._both(moments)
+        products, evidence = (both.T @ both)[None], np.zeros(1)
+        if doubtful is not None:
+            roots = np.linalg.cholesky(doubtful.noises)
+            both = np.linalg.solve(roots, self._both(doubtful)[None])
+            extra = both.transpose(0, 2, 1) @ both
+            evidence = -extra[:, -1, -1] / 2 - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
+            products = products + extra
+        solved = [_solve(prior, products, np.square(sizes)) for prior in priors]
+        self._components = [component for component, _ in solved]
+        #: The log marginal likelihood, by prior, contamination and size.
+        self.evidence: Array = np.array([gain for _, gain in solved]) + evidence[:, None]
+
+    @cached_property
+    def mean(self) -> Array:
+        """The posterior mean of the coefficients."""
+        curves = sum(
+            np.einsum("cij,cj->i", each.vectors, np.einsum("cs,csj->cj", shares, each.means))
+            for each, shares in zip(self._components, self.shares(), strict=True)
+        )
+        return self._completed(np.asarray(curves))
+
+    def shares(self, allowed: NDArray[np.bool_] | bool = True) -> Array:
+        """Return the posterior probabilities, given that only some combinations are allowed."""
+        evidence = np.where(allowed, self.evidence, -np.inf)
+        shares = np.exp(evidence - evidence.max())
+        return shares / shares.sum()
+
+    def draws(self, shares: Array, count: int, generator: np.random.Generator) -> Array:
+        """Return draws of the coefficients, as rows."""
+        counts = generator.multinomial(count, shares.ravel()).reshape(shares.shape)
+        drawn = self._completed(np.vstack(list(self._curve_draws(counts, generator))))
+        noise = generator.standard_normal((count, self._linear_root.shape[1]))
+        drawn[:, : self._count] += noise @ self._linear_root.T
+        return drawn
+
+    def gains(self) -> Array:
+        """Return the map from the targets of all equations to the mean, at fixed probabilities."""
+        covariances = sum(
+            (each.vectors * np.einsum("cs,csj->cj", shares, each.variances)[:, None, :])
+            @ each.vectors.transpose(0, 2, 1)
+            for each, shares in zip(self._components, self.shares(), strict=True)
+        )
+        design = self._moments.design[:, self._count :]
+        of_curves = np.sum(covariances, axis=0) @ (self._whiten @ design).T @ self._whiten
+        if self._doubtful is not None:
+            pulls = np.linalg.solve(self._doubtful.noises, self._both(self._doubtful)[None, :, :-1])
+            of_curves = np.hstack([of_curves, (covariances @ pulls.transpose(0, 2, 1)).sum(axis=0)])
+        left = np.eye(len(design), of_curves.shape[1]) - design @ of_curves
+        return np.vstack([self._to_linear @ left, of_curves])
+
+    def _both(self, equations: Equations) -> Array:
+        return np.column_stack([equations.design[:, self._count :], equations.target])
+
+    def _integrate_out(self, diffuse: Array) -> Array:
+        """Return the map that whitens the moments' noise plus what the first coefficients add."""
+        whiten = np.linalg.inv(np.linalg.cholesky(self._moments.noises[0]))
+        design = whiten @ self._moments.design[:, : self._count] * diffuse
+        left, values, right = np.linalg.svd(design, full_matrices=len(design) < self._count)
+        damping = 1 / np.sqrt(1 + np.square(values))
+        self._linear_root = diffuse[:, None] * right.T
+        self._linear_root[:, : len(values)] *= damping
+        scores = left.T @ whiten
+        self._to_linear = (self._linear_root[:, : len(values)] * values * damping) @ scores
+        return whiten - (left * (1 - damping)) @ scores
+
+    def _completed(self, curves: Array) -> Array:
+        """Put before the curves' coefficients the mean of the first ones, given those."""
+        left = self._moments.target - curves @ self._moments.design[:, self._count :].T
+        return np.concatenate([left @ self._to_linear.T, curves], axis=-1)
+
+    def _curve_draws(self, counts: Array, generator: np.random.Generator) -> Iterator[Array]:
+        for prior, contamination in np.argwhere(counts.sum(axis=2)):
+            each, own = self._components[prior], counts[prior, contamination]
+            means = np.repeat(each.means[contamination], own, axis=0)
+            deviations = np.repeat(np.sqrt(each.variances[contamination]), own, axis=0)
+            drawn = means + deviations * generator.standard_normal(means.shape)
+            yield drawn @ each.vectors[contamination].T
+
+
+def _solve(prior: Prior, products: Array, squared_sizes: Array) -> tuple[_Component, Array]:
+    """Return a prior's posteriors, and their log evidence over that of no curve."""
+    values, vectors = np.linalg.eigh(prior.root.T @ products[:, :-1, :-1] @ prior.root)
+    vectors = prior.root @ vectors
+    scores = products[:, -1:, :-1] @ vectors
+    ratios = squared_sizes[:, None] * np.maximum(values, 0)[:, None, :]
+    variances = squared_sizes[:, None] / (1 + ratios)
+    means = variances * scores
+    gain = (means * scores - np.log1p(ratios)).sum(axis=2) / 2 + np.log(prior.weight)
+    return _Component(vectors, means, variances), gain
