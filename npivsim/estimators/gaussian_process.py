@@ -48,13 +48,14 @@ class _Posteriors(Operator):
 class _Mean(Fit):
     def __init__(self, sample: Sample, posterior: Posterior) -> None:
         self._sample, self._posterior, self.beta = sample, posterior, posterior.beta
+        self.width = len(posterior.mean)
 
     def curve(self, query: Query) -> Array:
         return self._posterior.of_curve(query) @ self._posterior.mean
 
     def residuals(self) -> Array:
         sample = self._sample
-        phi = predict(self, Query(sample.z), len(self._posterior.mean))
+        phi = predict(self, Query(sample.z), sample.n)
         return sample.adjusted(sample.y - sample.x @ self.beta - phi) / sample.root_weights
 
     def weights(self, query: Query) -> None:

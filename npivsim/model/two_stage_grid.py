@@ -71,7 +71,7 @@ def _projections(
     found = []
     for group in groups:
         sizes = [each(slice(1)).shape[1] for each in group]
-        grams, total = [np.zeros((size, size)) for size in sizes], 0.0
+        grams, total = [np.zeros((size, size)) for size in sizes], np.zeros(())
         for rows in [slice(None)] if whole else row_blocks(sample.n, 2 * (sum(sizes) + width)):
             root, parts = sample.root_weights[rows, None], [each(rows) for each in group]
             if sample.effects or sample.weights is not None:
@@ -80,8 +80,8 @@ def _projections(
                 products += part.T @ part
             # Adjusting is a projection, so one side of a cross-product is enough.
             block = np.hstack(parts) if sample.weights is None else np.hstack(parts) * root
-            total += np.vstack([linear[rows].T @ block, crossed(rows, block)]).T
-        parts = np.split(np.asarray(total), np.cumsum(sizes)[:-1])
+            total = total + np.vstack([linear[rows].T @ block, crossed(rows, block)]).T
+        parts = np.split(total, np.cumsum(sizes)[:-1])
         found += [whitening(each).T @ part for each, part in zip(grams, parts, strict=True)]
     ranks = np.array([len(each) for each in found])
     projected = np.zeros((len(found), ranks.max(), found[0].shape[1]))

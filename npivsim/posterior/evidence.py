@@ -16,7 +16,7 @@ import numpy as np
 
 from npivsim.model.sample import Sample
 from npivsim.model.span import Builder, Columns, blocks, gram, score_products, whitening
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.bases import ordered_whitening
 from npivsim.posterior.mixture import Equations, Mixture
 from npivsim.posterior.priors import Prior, Priors
@@ -89,11 +89,11 @@ class Evidence:
         self._priors = Priors(self.regressors.space, covariance)
         self._family = self._priors.family()
         explained = products[y, :count] @ whitening(products[:count, :count])
-        unexplained = max(products[y, y] - explained @ explained, 0) / self._sample.n
+        unexplained = max(float(products[y, y] - explained @ explained), 0) / self._sample.n
         self._unit = np.sqrt(unexplained + 1e-12)
         self._sizes = self._unit * SIZES
 
-    def _directions_of(self, positions: Array) -> Array:
+    def _directions_of(self, positions: Indices) -> Array:
         root = whitening(self._gram[np.ix_(positions, positions)], 1e-9)
         return np.eye(len(self._gram))[:, positions] @ root
 

@@ -1,0 +1,40 @@
+"""The posterior mean by brute force: one dense normal density for each prior, size and noise."""
+
+from itertools import product
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import softmax
+
+from npivsim.estimators.gaussian_process import GaussianProcess
+from npivsim.model.fit import Query
+from npivsim.posterior.beliefs import posterior_for
+from tests.estimators.designs import partly_linear as design  # noqa: F401
+from tests.estimators.support import as_instruments, draw, variants
+
+CASES = [
+    *variants("gaussian_process", draw(), {}, {}, {"rule": "moments"}),
+    *variants("gaussian_process", as_instruments(draw(2, 1, 3, n=200), "x0"), {}, {}),
+    *variants("gaussian_process", draw(0, 2, 2, n=150), {}, {}),
+]
+
+
+def twin(sample, points, *, rule="pilot"):
+    """It takes the equations and the priors from the method, and does the algebra its own way."""
+    posterior = posterior_for(GaussianProcess(), sample, rule == "moments")
+    evidence, mixture = posterior._evidence, posterior._mixture
+    parts = [each for each in (mixture._moments, mixture._doubtful) if each is not None]
+    design = np.vstack([each.design for each in parts])
+    target = np.concatenate([each.target for each in parts])
+    noises = [block_diag(*each) for each in product(*(each.noises for each in parts))]
+    logs, means = [], []
+    for prior, size, noise in product(evidence._family, evidence._sizes, noises):
+        root = block_diag(np.diag(evidence.regressors.diffuse), size * prior.root)
+        white = np.linalg.inv(np.linalg.cholesky(noise))
+        stacked = np.vstack([white @ design @ root, np.eye(root.shape[1])])
+        found, misfit = np.linalg.lstsq(stacked, np.append(white @ target, 0 * root[0]))[:2]
+        volume = np.linalg.slogdet(stacked.T @ stacked)[1] + np.linalg.slogdet(noise)[1]
+        logs.append(np.log(prior.weight) - (misfit[0] + volume) / 2)
+        means.append(root @ found)
+    mean = posterior._coefficients(softmax(logs) @ means)
+    return np.vstack([posterior.of_beta, posterior.of_curve(Query(points))]) @ mean
