@@ -76,8 +76,21 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 @click.option("--level", default=0.95, show_default=True, help="The intervals' nominal level.")
 @click.option("--resamples", default=499, show_default=True, help="For the bootstrap.")
 @click.option("--seed", default=0, show_default=True, help="For the bootstrap and uniform bands.")
-@click.option("--format", type=click.Choice(["text", "csv"]), default="text", show_default=True)
-@click.option("--derivative", is_flag=True, help="Add the derivative's rows to the CSV.")
+@click.option(
+    "--null",
+    multiple=True,
+    metavar="TERM=VALUE",
+    help="Test these values of beta jointly, by the bootstrap Wald test. Repeatable.",
+)
+@click.option(
+    "--format",
+    type=click.Choice(["text", "csv", "json", "latex"]),
+    default="text",
+    show_default=True,
+)
+@click.option(
+    "--derivative", is_flag=True, help="Add the derivative to the CSV, the LaTeX and the plot."
+)
 @click.option(
     "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw a PNG, PDF or SVG."
 )
@@ -107,10 +120,12 @@ def fit(
     the instruments becomes dummies.
     """
     import npivsim
+    from npivsim.progress import showing_progress
 
     if arguments["y"] is None and arguments["formula"] is None:
         raise click.UsageError("Missing option '--y', or '--formula' in its place.")
     arguments["subset"] = _all_of(arguments["subset"])
+    arguments["null"] = _null(arguments["null"])
     options = {name: _value(text) for name, text in pairs("--set", settings).items()}
     reading = {name: arguments.pop(name) for name in _READING}
     if plot is not None:
@@ -119,10 +134,30 @@ def fit(
         image_format(plot)
     points = _points(at, several=_z_count(arguments) > 1)
     result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
-    text = repr(result)  # It warns of weak instruments, which matters for the CSV too.
-    click.echo(result.to_csv(derivative) if format == "csv" else text, nl=False)
-    if plot is not None:
-        result.plot(plot)
+    forms = {
+        "text": lambda: repr(result),
+        "csv": lambda: result.to_csv(derivative),
+        "json": result.to_json,
+        "latex": lambda: result.to_latex(derivative),
+    }
+    with showing_progress():
+        click.echo(forms[format](), nl=False)
+        if plot is not None:
+            result.plot(plot, derivative)
+
+
+def _null(given: tuple[str, ...]) -> dict[str, float] | None:
+    """Split at the last =, as a term such as I(age >= 30) may have one too."""
+    null = {}
+    for text in given:
+        term, _, value = text.rpartition("=")
+        try:
+            null[term.strip()] = float(value)
+        except ValueError:
+            term = ""
+        if not term:
+            raise click.UsageError(f"--null takes TERM=NUMBER, not {text!r}.")
+    return null or None
 
 
 def _all_of(conditions: tuple[str, ...]) -> str | None:

@@ -14,6 +14,7 @@ from npivsim.data.request import specify
 from npivsim.errors import EstimationError, InputError
 from npivsim.estimators.registry import configure, find_method, parse_option
 from npivsim.fitting.bands import IntervalSettings
+from npivsim.fitting.new_rows import regressors_at
 from npivsim.fitting.result import FitResult
 from npivsim.inference.registry import require_interval
 from npivsim.model.method import Method, options_of
@@ -47,6 +48,7 @@ def fit(
     options: Mapping[str, Any] | None = None,
     at: ArrayLike | None = None,
     interval: str = "sandwich",
+    null: Mapping[str, float] | None = None,
     level: float = 0.95,
     resamples: int = 499,
     seed: int = 0,
@@ -66,8 +68,8 @@ def fit(
 
     `method` is a name, or a function marked `@estimator`; by default `sieve`, or `tsls` without z.
     Tuning left out of `options` is chosen from the data. `npivsim list` names the kinds of
-    `interval`. `reading` may give a file's `separator`, `decimal`, `encoding`, `sheet` and
-    `missing`.
+    `interval`. `null` gives values of beta, by term, to test jointly. `reading` may give a file's
+    `separator`, `decimal`, `encoding`, `sheet` and `missing`.
     """
     inference = IntervalSettings(interval, level, resamples, seed)
     roles = {"y": y, "x": x, "z": z, "w": w, "controls": controls}
@@ -87,9 +89,12 @@ def fit(
         log.warning(message)
     configured = configure(chosen, options, loaded.sample.roles)
     require_interval(interval, configured, loaded.sample.roles)
+    at, _ = regressors_at(loaded, loaded.sample.roles.z, at)
     with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
         try:
-            return FitResult(loaded, configured, at, inference)
+            return FitResult(
+                loaded, configured, at, inference, null=null, default_method=method is None
+            )
         except np.linalg.LinAlgError as error:
             cause = user_traceback(error) or f"{error}. Try more regularisation."
             raise EstimationError(f"{chosen.name} failed on these data: {cause}") from None
