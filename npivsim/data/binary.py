@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
+import numpy as np
 import pandas as pd
 
 from npivsim.data.columns import Table, quote
@@ -112,7 +113,8 @@ def _read_r(file: BinaryIO, wanted: Sequence[str], source: str, sheet: str | Non
         import rdata
 
         parsed = rdata.parser.parse_data(file.read())
-        found = rdata.conversion.convert(parsed, default_encoding="utf-8")
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "factor": _factor, "ordered": _factor}
+        found = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
     objects = found if isinstance(found, dict) else {"": found}
     frames = {str(name): each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
     if not frames:
@@ -123,6 +125,12 @@ def _read_r(file: BinaryIO, wanted: Sequence[str], source: str, sheet: str | Non
 
     name, source = _choose(list(frames), sheet, matches, len(wanted), source, "data frame")
     return read_frame(frames[name], wanted, source, from_file=True)
+
+
+def _factor(codes: Any, attributes: Any) -> "pd.Categorical":
+    """rdata's own writer stores a missing level as 0, which its reader takes for the last."""
+    levels = [str(level) for level in attributes["levels"]]
+    return pd.Categorical.from_codes(np.maximum(np.ma.filled(codes, 0), 0) - 1, pd.Index(levels))
 
 
 def _read_excel(

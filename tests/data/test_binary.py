@@ -39,7 +39,7 @@ WRITERS = {
 
 
 def for_r(frame):
-    return frame.astype({"city": "string"})
+    return frame.astype({"city": object})
 
 
 def written(write, *arguments, **options):
@@ -168,6 +168,13 @@ def test_an_spss_portable_file_is_read(frame, read):
     assert loaded.sample.y.tolist() == pytest.approx(frame["wage"].tolist(), rel=1e-12)
 
 
+def test_a_sas_data_set_is_read(read):
+    """The ReadStat library wrote this file, with y = i / 4 and z = i * i / 4."""
+    content = Path(__file__).with_name("squares.sas7bdat.xz").read_bytes()
+    sample = read(content, Roles("y", z=("z",))).sample
+    assert sample.z[:, 0].tolist() == (4 * sample.y**2).tolist() == [i * i / 4 for i in range(12)]
+
+
 def test_the_data_frame_with_the_columns_is_found_among_r_objects(frame, read, assert_clean):
     def rda(**objects):
         return written(lambda file: rdata.write_rda(file, objects))
@@ -194,9 +201,12 @@ def test_value_labels_name_the_dummies(frame, tmp_path):
 
 @pytest.mark.parametrize("kind", ["parquet", "rds"])
 def test_a_stored_category_of_numbers_becomes_dummies(frame, read, kind):
-    frame["educ"] = frame["educ"].astype(int if kind == "parquet" else "string").astype("category")
+    labels = pd.Index([11, 12, 13] if kind == "parquet" else ["11", "12", "13"], dtype=object)
+    frame["educ"] = pd.Categorical.from_codes(frame["educ"] - 11, labels)
+    frame.loc[3, "educ"] = None
     loaded = read(saved(frame, kind), Roles("wage", x=("educ",)))
     assert loaded.sample.roles.x == ("educ[T.12]", "educ[T.13]")
+    assert loaded.missing == {"educ": 1}
 
 
 def test_parquet_columns_that_are_not_used_may_hold_anything(frame, read, assert_clean):

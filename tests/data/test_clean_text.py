@@ -42,14 +42,14 @@ CLEAN = {
     "from R": lambda d: d.to_csv(quoting=2),
     "from Excel": lambda d: "\ufeff" + d.to_csv(sep=";", decimal=",", lineterminator="\r\n"),
     "tabs and a title": lambda d: "A title\n" + d.to_csv(index=False, sep="\t") + "\n\n",
-    "spaces": lambda d: d[["y", "z", "k"]].to_csv(index=False, sep=" ").rstrip(),
+    "spaces": lambda d: d[["y", "z", "k"]].to_csv(index=False, sep=" ", na_rep="NA").rstrip(),
 }
 
 
 @pytest.mark.parametrize("form", CLEAN)
 def test_pandas_reads_a_clean_file_to_the_last_bit(large, form):
     large.loc[1200, "z"] = np.nan
-    text = CLEAN[form](large) if form != "spaces" else CLEAN[form](large.fillna("NA"))
+    text = CLEAN[form](large)
     table = quickly(text)
     for name in "yzk":
         np.testing.assert_array_equal(table.columns[name], large[name].astype(float), strict=True)
