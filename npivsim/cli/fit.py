@@ -1,5 +1,6 @@
 """The `fit` command."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -134,7 +135,7 @@ def fit(
         image_format(plot)
     points = _points(at, several=_z_count(arguments) > 1)
     result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
-    forms = {
+    forms: dict[str, Callable[[], str]] = {
         "text": lambda: repr(result),
         "csv": lambda: result.to_csv(derivative),
         "json": result.to_json,

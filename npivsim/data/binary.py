@@ -127,7 +127,7 @@ def _read_r(file: BinaryIO, wanted: Sequence[str], source: str, sheet: str | Non
     return read_frame(frames[name], wanted, source, from_file=True)
 
 
-def _factor(codes: Any, attributes: Any) -> "pd.Categorical":
+def _factor(codes: Any, attributes: Any) -> Any:
     """rdata's own writer stores a missing level as 0, which its reader takes for the last."""
     levels = [str(level) for level in attributes["levels"]]
     return pd.Categorical.from_codes(np.maximum(np.ma.filled(codes, 0), 0) - 1, pd.Index(levels))

@@ -69,7 +69,7 @@ def test_raw_columns_are_transformed_as_the_sample_was(data, outcome, model):
     fit = npivsim.fit(data, **model, method="ols")
     new = data.query("g == 'r' and k == 5").drop(columns=outcome)
     assert_allclose(fit.predict(new, x=new), data[outcome][new.index])
-    with pytest.raises(InputError, match="no label 'R'. Did you mean 'r'"):
+    with pytest.raises(InputError, match=r"no label 'R'\. Did you mean 'r'"):
         fit.predict(new, x=new.assign(g="R"))
     with pytest.raises(InputError, match="is no label"):
         fit.predict(new, x=new.assign(k=np.nan))
