@@ -2,7 +2,8 @@ title: Coverage with clusters and fixed effects
 note: >-
   Each unit has 8 rows, which share part of the instruments and part of the error. Under "unit
   effects" each unit also has an effect that is correlated with the instruments, so an estimator
-  that does not absorb it is biased. The level of phi is that at which the effects average zero.
+  that does not absorb it is biased. The level of phi is that at which the effects average zero;
+  without clusters, its error takes the sample's effects as given.
 seed: 20261221
 replications: 500
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from npivsim.fitting.findings import Block, Findings
+from npivsim.fitting.points import outside_range
 from npivsim.inference.strength import WEAK
 from npivsim.model.sample import Sample
 
@@ -14,6 +15,7 @@ FEW_CLUSTERS = 30
 
 def warnings_of(found: Findings) -> Iterator[str]:
     """Yield the warnings of a fit."""
+    yield from outside_range(found.points, found.arguments, found.z) if found.arguments else ()
     for flag in found.flags:
         yield f"{flag[0].upper()}{flag[1:]}."
     for name in found.fitted.given.unused():

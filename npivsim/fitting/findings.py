@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from npivsim.errors import InputError, NpivsimError, suggest
 from npivsim.estimators.linear import Ols
 from npivsim.fitting.bands import Band, IntervalSettings, bands
-from npivsim.fitting.points import checked_points, default_points
+from npivsim.fitting.points import as_points, default_points
 from npivsim.inference.anderson_rubin import ConfidenceSet, anderson_rubin
 from npivsim.inference.average_derivative import AverageDerivative
 from npivsim.inference.interface import Fitted
@@ -87,7 +87,8 @@ class Findings:
     @cached_property
     def blocks(self) -> list[Block]:
         """beta, the intercept, phi, its derivatives and their averages, as far as they exist."""
-        aware: list[Band | None] = [*(self._aware or [None] * (2 + len(self.curves)))]
+        unbanded: list[Band | None] = [None] * (2 + len(self.curves))
+        aware = self._aware or unbanded
         found = [Block("beta", self.terms, None, self.beta, aware[0])]
         names = [(), *((name,) * len(self.points) for name in self.arguments)]
         for terms, band, beside in zip(names, self.curves, aware[1:], strict=False):
@@ -213,7 +214,7 @@ class Findings:
     def _table_points(self, at: ArrayLike | None) -> Array:
         if at is None:
             return default_points(self.z) if self.arguments else np.empty((0, 0))
-        points = checked_points(at, self.arguments, self.z)
+        points = as_points(at, self.arguments)
         rows = 1 if isinstance(self._given, Adjusting) else self.sample.n
         if len(points) > MAX_POINTS or len(points) * rows > 100_000_000:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from html import escape
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from npivsim.data import Loaded
 from npivsim.fitting import summary
 from npivsim.fitting.findings import Block, Findings
 from npivsim.fitting.summary import Table
@@ -18,8 +20,6 @@ from npivsim.version import __version__
 
 def as_text(facts: Mapping[str, str], tables: Sequence[Table], remarks: Sequence[str]) -> str:
     """Return labelled lines, tables in aligned columns, and the remarks."""
-    import textwrap
-
     top = "".join(f"{label:<13}{plain(line)}\n" for label, line in facts.items())
     bottom = (textwrap.fill(plain(remark), 100) + "\n" for remark in remarks)
     return "\n".join([top, *map(_aligned, tables), *bottom])
@@ -46,7 +46,7 @@ def as_html(facts: Mapping[str, str], tables: Sequence[Table], remarks: Sequence
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
 
-def as_latex(found: Findings, derivative: bool, remarks: Sequence[str]) -> str:
+def as_latex(found: Findings, loaded: Loaded, derivative: bool, remarks: Sequence[str]) -> str:
     """Return one table for a paper: the estimates, then the sample and the tests."""
     from npivsim.report import latex
     from npivsim.report.tables import Display
@@ -68,8 +68,8 @@ def as_latex(found: Findings, derivative: bool, remarks: Sequence[str]) -> str:
         )
     for each in found.confidence_sets:
         body.append([f"Anderson-Rubin ({each.term})", "", "", summary.written_set(each.pieces)])
-    lines = summary.facts(found, "")
-    noted = ("Model", "Clusters", "Weights", "Absorbed", "Tuning", "Intervals", "Band")
+    lines = summary.facts(found, loaded)
+    noted = ("Model", "Subset", "Clusters", "Weights", "Absorbed", "Tuning", "Intervals", "Band")
     notes = [" ".join(f"{label}: {lines[label]}." for label in noted if label in lines), *remarks]
     if not all(each.robust for each in found.confidence_sets):
         notes.append("The Anderson-Rubin sets assume equal variances.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from npivsim.fitting import forms, summary
 from npivsim.fitting.bands import Band, IntervalSettings
 from npivsim.fitting.cautions import warnings_of
 from npivsim.fitting.findings import Findings
+from npivsim.fitting.new_rows import regressors_at
 from npivsim.fitting.points import checked_points
 from npivsim.inference.statistic import Statistic
 from npivsim.model.fit import Query, predict
@@ -27,6 +28,10 @@ from npivsim.tuning.registry import chosen_options
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Rows: TypeAlias = "ArrayLike | pd.DataFrame | Mapping[str, Any]"
+
+_OF_READING = "formula", "subset", "rows_read", "dropped", "missing", "redundant"
 
 log = logging.getLogger("npivsim")
 
@@ -107,27 +112,22 @@ class FitResult:
         """For each endogenous regressor of a linear fit, the intervals of its confidence set."""
         return {each.term: list(each.pieces) for each in self._found.confidence_sets}
 
-    def predict(self, z: ArrayLike, x: ArrayLike | None = None) -> Array:
+    def predict(self, z: "Rows", x: "Rows | None" = None) -> Array:
         """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given.
 
         The columns of a data frame are taken by their names.
         """
-        values = self._evaluate(z, None)
-        if x is None:
-            return values
-        x = self._by_name(x, z)
-        shape = len(values), len(self.beta)
-        transposed = np.ndim(x) == 2 and min(shape) > 1 and np.shape(x) != shape
-        if transposed or np.size(x) != shape[0] * shape[1]:
-            raise InputError(f"x must have shape {shape}, not {np.shape(x)}.")
-        return values + np.asarray(x, dtype=float).reshape(shape) @ self.beta
+        points, linear = regressors_at(self._loaded, self._found.arguments, z, x)
+        values = self._evaluate(points, None)
+        return values if linear is None else values + linear @ self.beta
 
-    def derivative(self, z: ArrayLike, column: str | None = None) -> Array:
+    def derivative(self, z: "Rows", column: str | None = None) -> Array:
         """Return the derivative of phi in one z column, by default the first."""
         names = self._found.arguments
         if column is not None and column not in names:
             raise InputError(f"'{column}' is not a z column.{suggest(column, names)}")
-        return self._evaluate(z, names.index(column) if column else 0)
+        points = regressors_at(self._loaded, names, z)[0]
+        return self._evaluate(points, names.index(column) if column else 0)
 
     def tidy(self, derivative: bool = False) -> "pd.DataFrame":
         """Return the rows of beta, then those of phi and, if asked, of its derivative."""
@@ -145,9 +145,8 @@ class FitResult:
         loaded = self._loaded
         more = {
             **{name: getattr(self, name) for name in ("method", "options", "chosen", "n")},
-            "rows_read": loaded.rows_read,
-            "missing": loaded.missing,
-            "notes": loaded.notes,
+            **{name: getattr(loaded, name) for name in _OF_READING},
+            "notes": loaded.messages(),
             "warnings": self.warnings,
             "remarks": self._remarks(),
         }
@@ -156,7 +155,7 @@ class FitResult:
     @_computing()
     def to_latex(self, derivative: bool = False) -> str:
         """Return a table for a paper, which needs the booktabs package."""
-        return forms.as_latex(self._found, derivative, self.warnings)
+        return forms.as_latex(self._found, self._loaded, derivative, self.warnings)
 
     @_computing()
     def plot(self, path: str | Path, derivative: bool = False) -> None:
@@ -169,16 +168,14 @@ class FitResult:
 
     @_computing()
     def __repr__(self) -> str:
-        return forms.as_text(self._facts(), summary.tables(self._found), self._remarks())
+        facts = summary.facts(self._found, self._loaded)
+        return forms.as_text(facts, summary.tables(self._found), self._remarks())
 
     @_computing()
     def _repr_html_(self) -> str:
         remarks = [*(f"Warning: {each}" for each in self.warnings), *self._remarks()]
-        return forms.as_html(self._facts(), summary.tables(self._found), remarks)
-
-    def _facts(self) -> dict[str, str]:
-        dropped = self._loaded.rows_read - self.n
-        return summary.facts(self._found, f", {dropped:,} dropped" * bool(dropped))
+        facts = summary.facts(self._found, self._loaded)
+        return forms.as_html(facts, summary.tables(self._found), remarks)
 
     def _remarks(self) -> list[str]:
         return summary.remarks(self._found, self._default_method)
@@ -188,26 +185,6 @@ class FitResult:
         found = self._found
         query = Query(checked_points(z, found.arguments, found.z), column)
         return predict(found.fitted.fit, query, self.n)
-
-    def _by_name(self, x: Any, z: Any) -> Any:
-        """Order a data frame's columns as beta's terms, and its rows as those of z."""
-        if not hasattr(x, "loc"):
-            return x
-        terms = list(self._found.terms)
-        if x.ndim == 1 and len(terms) > 1:
-            x = x.to_frame().T  # One point, labelled by the terms.
-        elif hasattr(z, "loc") and len(x) == len(z) and not x.index.equals(z.index):
-            if not (x.index.is_unique and z.index.isin(x.index).all()):
-                raise InputError("x and z have different row labels. Align them, or give arrays.")
-            x = x.loc[z.index]
-        if x.ndim == 1 or not any(isinstance(name, str) for name in x.columns):
-            return x
-        if absent := [name for name in terms if name not in x.columns]:
-            # Terms that came as bare arrays have no names of the user's to go by.
-            if terms in (["x"], [f"x{k + 1}" for k in range(len(terms))]) and absent == terms:
-                return x
-            raise InputError(f"x lacks the column '{absent[0]}'. It needs {', '.join(terms)}.")
-        return x[terms]
 
     def _header(self) -> list[str]:
         own = ["target", "term", "estimate", "se", "lower", "upper"]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from npivsim.data import Loaded
 from npivsim.fitting.cautions import unsupported_turns
 from npivsim.fitting.findings import Block, Findings
 from npivsim.inference.anderson_rubin import Pieces
@@ -23,6 +24,8 @@ _TESTS = {
 }
 #: A list of more names than this is cut short.
 _MOST_NAMES = 8
+#: The first-stage F that referees ask for.
+_RULE_OF_THUMB = 10
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,21 @@ class Table:
     worded: int = 0
 
 
-def facts(found: Findings, left_out: str) -> dict[str, str]:
+def facts(found: Findings, loaded: Loaded) -> dict[str, str]:
     """Return the labelled lines above the tables."""
     sample, roles, method = found.sample, found.sample.roles, found.method
     chosen = chosen_options(found.fitted.given, method)
     fixed = {k: v for k, v in vars(method).items() if v is not None and k not in chosen}
     levels = zip(roles.absorb, sample.effects, strict=True)
+    dropped = [f"{count:,} {reason}" for reason, count in loaded.dropped.items()]
+    rows = ", ".join([f"{sample.n:,} used", *dropped]).replace(
+        "with missing", "dropped for missing"
+    )
     lines = {
         "Model": model(found),
         "Method": f"{method.name}: {method.summary}",
-        "Rows": f"{sample.n:,} used{left_out}",
+        "Subset": loaded.subset,
+        "Rows": rows,
         "Clusters": roles.cluster and f"{sample.cluster_count:,}, by {roles.cluster}",
         "Weights": roles.weights,
         "Absorbed": ", ".join(f"{name} ({codes.max() + 1:,} levels)" for name, codes in levels),
@@ -181,7 +189,8 @@ def _strength(found: Findings) -> str:
         return ""
     values = [f"{_size(value, 1)} for {name}" for name, value in strength.effective_f.items()]
     singular = " ".join(f"{value:.2f}" for value in strength.singular_values)
-    verdict = "weak: " * bool(strength.weak)
+    doubtful = min(strength.effective_f.values()) < _RULE_OF_THUMB
+    verdict = "weak: " if strength.weak else "borderline: " * doubtful
     return f"{verdict}effective F {', '.join(_shortened(values))}; singular values {singular or 0}"
 
 

@@ -9,7 +9,7 @@ from npivsim.inference.terms import Terms
 from npivsim.numerics.arrays import Array
 
 #: An effective F under this is weak. One instrument whose F is 20 on average falls under the usual
-#: 10 in one sample of eight, and under 8 in one of sixteen.
+#: 10 in over a tenth of samples.
 WEAK = 8.0
 
 
