@@ -4,8 +4,8 @@ citation: >-
   Darolles, S., Fan, Y., Florens, J.-P. and Renault, E. (2011). Nonparametric instrumental
   regression.
 note: >-
-  The paper has no table, so there are no published values. The first design is the paper's, with
-  the covariance 0.3 assumed. The second is ours: generalised kernels need a bounded support.
+  The paper has no table, so there are no published values. The first design is the paper's. The
+  second is ours: generalised kernels need a bounded support.
 seed: 2011
 replications: 150
 
@@ -67,6 +67,22 @@ estimators:
     options: {<<: *common, scheme: landweber}
     grid:
       iterations: [3, 10, 30, 100, 300, 1000, 3000, 10000, 30000]
+  simplified, h_z = 0.2:
+    <<: *tikhonov
+    options: {<<: *common, bandwidth_z: 0.2}
+    designs: [square]
+  two-step, h_z = 0.2:  # The two-step system estimates z^2 - h_z^2.
+    <<: *tikhonov
+    options: {<<: *common, bandwidth_z: 0.2, system: two_step}
+    designs: [square]
+  simplified, h_z = 0.1:
+    <<: *tikhonov
+    options: {<<: *common, bandwidth_z: 0.1}
+    designs: [square]
+  two-step, h_z = 0.1:
+    <<: *tikhonov
+    options: {<<: *common, bandwidth_z: 0.1, system: two_step}
+    designs: [square]
 
 tables:
   table1:

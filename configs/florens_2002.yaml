@@ -4,6 +4,7 @@ citation: >-
   Florens, J.-P. (2002). Inverse problems and structural econometrics: the example of instrumental
   variables. Invited lecture to the World Congress of the Econometric Society, Seattle 2000.
 note: The paper has no simulation and no table, so there are no published values. The designs are ours.
+scorecard: papers
 seed: 2002
 replications: 300
 
@@ -22,7 +23,8 @@ designs:
       inner_products: {level: 1, slope: z / 0.3, curvature: (z / 0.3)**2 - 1}  # Section 7
     evaluate_at:
       {start: 0.05, stop: 0.95, points: 19, transform: sqrt(0.026 + 0.27**2) * normal_quantile(p)}
-  # The spread of z moves with w. E[u | w] is still zero, so only IV defines z^2.
+  # The spread of z moves with w. IV still gives z^2, and so does the control v, but z - E[z | w]
+  # is no control.
   differ:
     n: 500
     variables:
@@ -95,8 +97,12 @@ estimators:
   control function:
     method: control_function
     designs: [coincide, differ]
-    options: {bandwidth_z: 0.08, bandwidth_v: 0.2, bandwidth_w: 1.5}
+    options: &control {bandwidth_z: 0.08, bandwidth_v: 0.2, bandwidth_w: 1.5}
     grid: {degree: [0, 1]}
+  control function, standardised:
+    method: control_function
+    designs: [coincide, differ]
+    options: {<<: *control, residual: standardised}
   functional regression:
     method: functional_regression
     designs: [brownian]
@@ -146,3 +152,4 @@ figures:
       - {draw: mean, where: {estimator: "IV, Tikhonov", alpha: 1e-4}, label: IV}
       - {draw: mean, where: {estimator: local IV, alpha: 1e-3}, label: local IV}
       - {draw: mean, where: {estimator: control function, degree: 1}, label: control function}
+      - {draw: mean, where: {estimator: "control function, standardised"}, label: standardised}

@@ -5,7 +5,8 @@ citation: >-
   smoothing on the instruments. Working paper of 15 September 2023.
 note: >-
   The paper's design and table are in a supplement that we do not have, so there are no published
-  values. The designs are the Florens-Johannes design, which is the same model, and two variants.
+  values. The designs are the Florens-Johannes design, which is the same model, and three others.
+scorecard: papers
 seed: 2023
 replications: 1000
 
@@ -42,6 +43,18 @@ designs:
     roles: {y: outcome, x: [x, d], z: [z], w: [w1, w2, w3, d]}
     truth: {beta: [1, 0.5], phi: 0.25*z**2}
     evaluate_at: *points
+  phi not identified:  # Only the binary w1 moves z, so two moments of phi are known. w2 moves x.
+    n: 250
+    variables:
+      w1: 2*bernoulli(0.5) - 1
+      w2: normal(0, 1)
+      u: normal(0, 1)
+      z: 2*w1 + u + normal(0, sqrt(3))
+      x: w1 + 2*w2 - 2*u + normal(0, 1)
+      y: x + 0.25*z**2 + u
+    roles: {y: y, x: [x], z: [z], w: [w1, w2]}
+    truth: {beta: [1], phi: 0.25*z**2}
+    evaluate_at: *points
 
 estimators:
   fixed m:
@@ -57,6 +70,7 @@ estimators:
     options: *common
     designs: [partly linear, nonparametric]
     benchmark: fixed m
+    intervals: [bootstrap]
   Florens-Johannes:
     method: florens_johannes
     options: {alpha: 3e-3, bandwidth_z: 1.95, bandwidth_w: 1.95, integration: point, normalize: false}
@@ -71,7 +85,8 @@ tables:
     columns: [n]
     measures: [bias, sd, robust_sd, mse]
   wald:
-    title: Rejections by the bootstrap Wald test; beta = 1 is true and gives the size
+    title: Rejections by the warp-speed Wald test; beta = 1 is true and gives the size
+    note: florens_lapenta_2023_bootstrap sets it beside the test that one sample gets.
     rows: [estimator, target]
     columns: [n]
     measures: [rejection_rate]
@@ -79,6 +94,11 @@ tables:
     title: Coverage of intervals for beta, and pointwise for phi
     rows: [design, target, estimator, n]
     measures: [sandwich_coverage, sandwich_bias_removed, bootstrap_coverage, bootstrap_bias_removed]
+  not_identified:
+    title: Errors where beta is identified and phi is not
+    where: {design: phi not identified, iterations: 100}
+    rows: [target]
+    measures: [bias, sd, mse, bootstrap_coverage]
   by_iterations:
     title: MSE for each m, all from one decomposition
     where: {estimator: fixed m}

@@ -5,7 +5,7 @@ citation: >-
   instrumental values. cemmap working paper CWP02/03.
 note: >-
   The paper simulates neither estimator, so there are no published values. The first design is the
-  paper's. The second is ours: it adds an exogenous control c.
+  paper's. The others are ours: one adds an exogenous control c, and one has two endogenous z.
 seed: 2003
 replications: 300
 
@@ -38,6 +38,23 @@ designs:
     roles: {y: y, z: [z, c], w: [w, c]}
     truth: {phi: "g(z, c)"}
     evaluate_at: {z: {start: 0.1, stop: 0.9, points: 9}, c: [0.3, 0.5, 0.7]}
+  two endogenous:
+    n: 500
+    functions:
+      g(z1, z2): sin(pi*z1) * (0.5 + z2)
+    variables:
+      s1: normal(0, 1)
+      s2: normal(0, 1)
+      v1: normal(0, 1)
+      v2: normal(0, 1)
+      w1: normal_cdf(s1)
+      w2: normal_cdf(s2)
+      z1: normal_cdf(0.8*s1 + 0.6*v1)
+      z2: normal_cdf(0.8*s2 + 0.6*v2)
+      y: g(z1, z2) + 0.2*(v1 + v2) + normal(0, 0.1)
+    roles: {y: y, z: [z1, z2], w: [w1, w2]}
+    truth: {phi: "g(z1, z2)"}
+    evaluate_at: {z1: &inner [0.1, 0.3, 0.5, 0.7, 0.9], z2: *inner}
 
 estimators:
   series:
@@ -45,7 +62,7 @@ estimators:
     designs: [section_5]
     options: {normalize: false}
     grid: &series
-      terms: [3, 4, 6, 10]
+      terms: [3, 4, 6, 10, 15, 25, 40]
       ridge: [0.003, 0.01, 0.03, 0.1]
     intervals: [sandwich, bootstrap]
     intervals_at: {terms: 4, ridge: 0.01}
@@ -59,10 +76,20 @@ estimators:
     designs: [control]
     options: {bandwidth: 0.2, bandwidth_controls: 0.25, nodes: 50, normalize: false}
     grid:
-      ridge: [0.001, 0.003, 0.01, 0.03, 0.1]
+      ridge: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3]
+  kernel of order 2: &bivariate
+    method: hall_horowitz_kernel
+    designs: [two endogenous]
+    options: {nodes: 12, normalize: false}
+    grid:
+      bandwidth: [0.35, 0.6, 1, 2, 5]
+      ridge: [0.003, 0.01, 0.03, 0.1]
+  kernel of order 4:  # MV.5
+    <<: *bivariate
+    options: {order: 4, nodes: 12, normalize: false}
   kernel regression:
     method: kernel_regression
-    designs: [control]
+    designs: [control, two endogenous]
     options: {bandwidth_z: 0.08, degree: 1}
 
 tables:
