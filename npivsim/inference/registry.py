@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from npivsim.errors import InputError, suggest
+from npivsim.inference.adaptive import Adaptive
 from npivsim.inference.bias_aware import BiasAware
 from npivsim.inference.full_bootstrap import FullBootstrap
 from npivsim.inference.interface import Interval
@@ -18,6 +19,7 @@ _KINDS: tuple[Interval, ...] = (
     FullBootstrap(),
     Uniform(),
     BiasAware(),
+    Adaptive(),
 )
 INTERVALS: Mapping[str, Interval] = {kind.name: kind for kind in _KINDS}
 

@@ -7,6 +7,7 @@ from npivsim.model.method import Method, options_of
 from npivsim.model.options import choice, option
 from npivsim.model.sample import Sample
 from npivsim.tuning.interface import Rule
+from npivsim.tuning.lepski import LepskiRule
 from npivsim.tuning.moments import MomentsRule
 from npivsim.tuning.pilot import PilotRule
 from npivsim.tuning.residual import ResidualRule
@@ -15,6 +16,7 @@ _RULES: tuple[Rule, ...] = (
     PilotRule(),
     MomentsRule(),
     ResidualRule(),
+    LepskiRule(),
 )
 RULES: Mapping[str, Rule] = {rule.name: rule for rule in _RULES}
 _HELP = "how tuning that is left out is chosen"
