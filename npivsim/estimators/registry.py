@@ -11,11 +11,13 @@ from npivsim.estimators.functional import FunctionalRegression
 from npivsim.estimators.gaussian_process import GaussianProcess
 from npivsim.estimators.hall_horowitz import HallHorowitzKernel
 from npivsim.estimators.hall_horowitz_series import HallHorowitzSeries
+from npivsim.estimators.kernel_iv import KernelIv
 from npivsim.estimators.kernel_regression import KernelRegression
 from npivsim.estimators.linear import Liml, Ols, Tsls
 from npivsim.estimators.local_iv import LocalIv
 from npivsim.estimators.second_kind import Additive, ControlFunction, RepeatedMeasurements
 from npivsim.estimators.sieve import Sieve
+from npivsim.estimators.split_sieve import SplitSieve
 from npivsim.model.method import Method, options_of
 from npivsim.model.options import Option
 from npivsim.model.sample import Roles
@@ -29,6 +31,8 @@ _BUILT_IN: tuple[type[Method], ...] = (
     FlorensLapenta,
     Sieve,
     GaussianProcess,
+    KernelIv,
+    SplitSieve,
     ControlFunction,
     LocalIv,
     Additive,

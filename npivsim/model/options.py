@@ -112,6 +112,12 @@ def _bandwidth(value: Any) -> Bandwidth:
     return POSITIVE.parse(value)
 
 
+def _not_negative(value: Any) -> float:
+    if _number(value) < 0:
+        raise ValueError
+    return float(value)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         raise ValueError
@@ -119,6 +125,9 @@ def _plain(value: Any) -> Any:
 
 
 POSITIVE = between(0, math.inf, "a positive number")
+NOT_NEGATIVE = Kind(
+    "zero or a positive number", _not_negative, {"type": ["number", "string"], "minimum": 0}, True
+)
 BOOLEAN = Kind("true or false", _boolean, {"type": "boolean"})
 BANDWIDTH = Kind(
     "a positive number, or a list with one for each column",

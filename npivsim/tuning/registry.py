@@ -11,12 +11,14 @@ from npivsim.tuning.lepski import LepskiRule
 from npivsim.tuning.moments import MomentsRule
 from npivsim.tuning.pilot import PilotRule
 from npivsim.tuning.residual import ResidualRule
+from npivsim.tuning.validation import ValidationRule
 
 _RULES: tuple[Rule, ...] = (
     PilotRule(),
     MomentsRule(),
     ResidualRule(),
     LepskiRule(),
+    ValidationRule(),
 )
 RULES: Mapping[str, Rule] = {rule.name: rule for rule in _RULES}
 _HELP = "how tuning that is left out is chosen"
