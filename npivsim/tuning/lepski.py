@@ -42,7 +42,7 @@ class LepskiRule(Rule):
 
 @dataclass(frozen=True)
 class Candidate:
-    """The estimate at one level. Its terms are the standardised x columns, then the splines of z."""
+    """The estimate at one level. Its terms are x, standardised, and then the splines of z."""
 
     basis: Basis
     #: J, the number of splines of z.

@@ -117,13 +117,12 @@ def test_band_is_wider_than_the_pointwise_interval_and_covers():
 
 
 def test_where_no_sieve_is_supported_the_least_is_taken_with_a_flag():
-    y, z, w = columns("line")
-    found = [banded(sample_of(y, z, np.roll(w, shift))) for shift in range(1, 40)]
-    flagged = [(fitted, band) for fitted, band in found if band.flags == (UNSUPPORTED,)]
-    assert flagged
-    for fitted, band in flagged:
-        assert fitted.method.segments_z == 1
-        assert np.all(band.below > 2.2 * band.se)
+    # In a full factorial layout w says less about z than even noise would.
+    z, w = np.tile(np.arange(40), 20) / 39, np.repeat(np.arange(20.0), 40)
+    y, jitter = np.random.default_rng(0).normal(size=(2, 800))
+    fitted, band = banded(sample_of(y, z + 1e-3 * jitter, w))
+    assert (fitted.method.segments_z, band.flags) == (1, (UNSUPPORTED,))
+    assert np.all(band.below > 2.2 * band.se)
     assert banded(sample_of(*columns("line")))[1].flags == ()
 
 
