@@ -16,6 +16,7 @@ from npivsim.model.fit import Basis, Fit, Query
 from npivsim.model.method import Adjusting, Candidates, Operator, role_refusal
 from npivsim.model.options import choice, option, whole
 from npivsim.model.sample import Roles, Sample, latest
+from npivsim.model.shapes import SHAPES, ShapedFit
 from npivsim.model.span import WHOLE_ROWS, Builder, Span, instrument_span
 from npivsim.model.two_stage import two_stage_fit
 from npivsim.model.two_stage_grid import two_stage_grid
@@ -51,8 +52,15 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
         tuned=True,
     )
     rule: str = rule_option(name)
+    shape: str | None = option(choice(*SHAPES), "a shape that phi must have", cheap=True)
 
     def refusal(self, roles: Roles) -> str | None:
+        if self.rule == "lepski" and self.segments_w is not None and self.segments_z is None:
+            return "rule: lepski chooses segments_w with segments_z, so give both or neither"
+        if self.shape and len(roles.z) > 1:
+            return f"shape is for one z column, not {len(roles.z)}"
+        if self.shape and self.degree_z == 0:
+            return "shape needs a degree_z of at least 1"
         return role_refusal(roles, z=(1, 3))
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
@@ -165,7 +173,8 @@ class _Projection(Operator):
     span: Span
 
     def solve(self, method: Sieve) -> Fit:
-        return two_stage_fit(self.sample, method.basis(self.sample.z), self.span)
+        free = two_stage_fit(self.sample, method.basis(self.sample.z), self.span)
+        return ShapedFit(free.projection, method) if method.shape else free
 
 
 def _is_splined(roles: Roles) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from npivsim.errors import InputError, suggest
+from npivsim.estimators.sieve import Sieve
 from npivsim.inference.adaptive import Adaptive
 from npivsim.inference.bias_aware import BiasAware
 from npivsim.inference.full_bootstrap import FullBootstrap
@@ -22,6 +23,8 @@ _KINDS: tuple[Interval, ...] = (
     Adaptive(),
 )
 INTERVALS: Mapping[str, Interval] = {kind.name: kind for kind in _KINDS}
+#: The one kind that a simulation shows to cover under `shape`.
+_FOR_CONSTRAINED = "bias_aware"
 
 
 def find_interval(name: str) -> Interval:
@@ -33,5 +36,17 @@ def find_interval(name: str) -> Interval:
 
 def require_interval(name: str, method: Method, roles: Roles) -> None:
     """Refuse a kind of interval that cannot serve this method."""
-    if reason := find_interval(name).refusal(method, roles):
+    reason = find_interval(name).refusal(method, roles)
+    if _is_constrained(method) and name != _FOR_CONSTRAINED:
+        reason = f"it need not cover where a shape binds. Use {_FOR_CONSTRAINED}"
+    if reason:
         raise InputError(f"{method.name} has no {name} interval here: {reason}.")
+
+
+def default_interval(method: Method, roles: Roles) -> str:
+    """Return the kind of interval that one fit gets if none is named."""
+    return _FOR_CONSTRAINED if _is_constrained(method) else Sandwich.name
+
+
+def _is_constrained(method: Method) -> bool:
+    return isinstance(method, Sieve) and method.shape is not None
