@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from npivsim.cli.shell import log, out_option
+from npivsim.cli.shell import echo, log, out_option
 from npivsim.errors import RunError
 
 
@@ -58,7 +58,7 @@ def table(
         restore_derived_files(results)
         study = StudyResult(results)
         text = all_tables(results, format) if every else study.table(chosen or MAIN, format)
-        click.echo(gap + text, nl=False)
+        echo(gap + text, nl=False)
         gap = "\n"
         if not every and not chosen and study.tables[1:] and format == "text":
             log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
@@ -68,7 +68,7 @@ def table(
     if problems or checks.problems:
         raise RunError("\n".join([*problems, *checks.problems, *closing]))
     if closing:
-        click.echo("\n".join(["", *closing]), err=format != "text")
+        echo("\n".join(["", *closing]), err=format != "text")
 
 
 @click.command(short_help="Draw the papers' figures and the diagnostic plots.")
@@ -83,7 +83,7 @@ def plot(names: tuple[str, ...], out: Path) -> None:
     with showing_progress():
         paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
     for path in paths:
-        click.echo(path)
+        echo(path)
 
 
 @click.command(short_help="Write one self-contained page of all results.")
@@ -99,4 +99,4 @@ def report(names: tuple[str, ...], out: Path) -> None:
     with showing_progress():
         text = page([open_folder(folder) for folder in result_folders(out, names)])
     write_atomically(out / "report.html", text.encode())
-    click.echo(out / "report.html")
+    echo(out / "report.html")

@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from npivsim.analysis.result_files import Results
 from npivsim.report.latex import as_latex
-from npivsim.report.lettering import plain as plain
+from npivsim.report.lettering import plain
 from npivsim.report.pivot import pivots
 from npivsim.report.tables import Display, display, table_csv
 

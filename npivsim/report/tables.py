@@ -206,6 +206,8 @@ class _Formatter:
         decimals = 0 if isinstance(entry.value, int) else self._decimals(measure)
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
         if self._is_single(measure):
+            if abs(entry.value) < 1:  # A curve passes through zero, where an exponent says nothing.
+                ours = f"{entry.value:z.{decimals}f}"
             error = entry.mcse * math.sqrt(entry.replications)
         if not math.isnan(error):
             ours += f" ({error:.1e})" if "e" in ours else f" ({error:.{decimals}f})"
