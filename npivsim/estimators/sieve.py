@@ -93,7 +93,7 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
         return _Projection(sample, instrument_span(sample, self.instruments(sample)))
 
     def survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
-        key = replace(self, rule="")
+        key = replace(self, rule="", shape=None)  # A shape takes the tuning of the free fit.
         return latest(sample, "survey", key, lambda: self._survey(sample, ladders, query))
 
     def _survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
