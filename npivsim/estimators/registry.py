@@ -18,7 +18,7 @@ from npivsim.estimators.local_iv import LocalIv
 from npivsim.estimators.second_kind import Additive, ControlFunction, RepeatedMeasurements
 from npivsim.estimators.sieve import Sieve
 from npivsim.estimators.split_sieve import SplitSieve
-from npivsim.model.method import Method, options_of
+from npivsim.model.method import Method, adjustment_refusal, options_of
 from npivsim.model.options import Option
 from npivsim.model.sample import Roles
 
@@ -85,6 +85,6 @@ def parse_option(method: type[Method], name: str, value: Any, roles: Roles) -> A
 def configure(method: type[Method], options: Mapping[str, Any], roles: Roles) -> Method:
     """Return the method with its options checked, if it can serve these roles."""
     configured = method(**{key: parse_option(method, key, options[key], roles) for key in options})
-    if reason := configured.refusal(roles):
+    if reason := configured.refusal(roles) or adjustment_refusal(configured, roles):
         raise InputError(f"{method.name} cannot be used here: {reason}.")
     return configured

@@ -41,6 +41,7 @@ class ShapedFit(Fit):
         self._ends = splines.breaks[[0, -1]]
         self._solution = _Cone(projection, splines, sieve.shape).closest()
         self.beta, self._coefficients = np.split(self._solution, [sample.x.shape[1]])
+        self.width = len(self._coefficients)
         p_value = latest(sample, "shape", sieve.shape, lambda: shape_p_value(sieve, sample))
         self.flags = (rejection(sieve.shape),) if p_value < TEST_LEVEL else ()
 

@@ -110,3 +110,10 @@ def test_split_sieve_without_ridges_is_least_squares_on_the_other_halfs_predicti
 def test_what_cannot_be_served_is_refused(name, options, message):
     with pytest.raises(InputError, match=message):
         configure(METHODS[name], options, draw(0, 1, 2).roles)
+
+
+@pytest.mark.parametrize("name", ["kernel_iv", "split_sieve"])
+@pytest.mark.parametrize("adjustment", [{"weights": "size"}, {"absorb": ("unit",)}])
+def test_weights_and_effects_are_refused(name, adjustment):
+    with pytest.raises(InputError, match="it cannot"):
+        configure(METHODS[name], {}, replace(draw().roles, **adjustment))
