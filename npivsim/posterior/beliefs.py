@@ -1,5 +1,6 @@
 """The posterior of one sample: its mean, which the rules aim at, and the draws behind a band."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -96,4 +97,10 @@ def _instruments(
     """The space's own functions, at the predicted z, are close to the best instruments."""
     if space.dimensions == 0 or (space.dimensions == 1 and sample.roles.z[0] not in sample.roles.w):
         return functions.__getitem__
-    return lambda rows: np.hstack([functions[rows], space.functions(functions.predicted[rows])])
+    # Those of an endogenous z are only as many as the sample can screen.
+    count = int(3 * math.sqrt(sample.n)) if set(sample.roles.z) - set(sample.roles.w) else None
+
+    def rows_of(rows: slice) -> Array:
+        return np.hstack([functions[rows], space.functions(functions.predicted[rows])[:, :count]])
+
+    return rows_of

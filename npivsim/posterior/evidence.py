@@ -9,8 +9,8 @@
 A direction is held as its coefficients on the columns, so that only cross-products are needed.
 """
 
-import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,22 +54,24 @@ class Evidence:
             self._moments = self._directions_of(np.arange(self._y))
         else:
             self._moments = self._screened(certain)
-        residuals, self._error = self._first_residuals()
+        moments, residuals = self._first_residuals()
+        self._variance = self._mean_square(residuals)
         found = self._doubtful_directions() if instruments and self._y > self._count else None
         pairs = [(self._moments, residuals), *([found] if found else [])]
         noises = self._noises([(self._padded(each), self._padded(left)) for each, left in pairs])
         #: The covariance of the noise along each set of directions, with no contamination.
         self.noises = [noises[0] + self._noise_of_effects(residuals), *noises[1:]]
+        self._corrected_moments = replace(moments, noises=self.noises[0][None])
         self._doubtful = found[0] if found else None
 
     def mixture(self, moments_only: bool) -> Mixture:
         """Return the posterior of the coefficients; `unflattened` turns those into the columns'."""
-        moments, doubtful = self._equations(self._moments, self.noises[0][None]), None
+        moments, doubtful = self._corrected_moments, None
         if self._doubtful is not None and not moments_only:
             doubtful = self._equations(self._doubtful, self.noises[1])
             design, priors = doubtful.design[:, self._count :], self._priors
             roots = [design @ root for root in (priors.cubic, priors.smooth, priors.rough)]
-            parts = np.array([root @ root.T for root in roots]) * self._error**2
+            parts = np.array([root @ root.T for root in roots]) * self._variance
             noises = doubtful.noises + np.tensordot(np.square(CONTAMINATIONS), parts, 1)
             doubtful = Equations(doubtful.design, doubtful.target, noises)
         return Mixture(moments, doubtful, self.regressors.diffuse, self._family, self._sizes)
@@ -106,7 +108,7 @@ class Evidence:
         directions = np.vstack([np.zeros((first, root.shape[1])), root])
         roles, scalar = sample.roles, self.regressors.space.dimensions <= 1
         linear = [1 + k for k, name in enumerate(roles.x + roles.z) if name not in roles.w]
-        extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20, 50))
+        extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20))
         smooth = self._flat[:, self._count :] @ self._priors.leading(extras[-1])
         targets = self._padded(np.hstack([self._flat[:, linear], smooth]))
         scores, totals = directions.T @ products @ targets, targets.T @ products @ targets
@@ -135,16 +137,32 @@ class Evidence:
         products = self._padded(directions).T @ self._gram
         return Equations(products[:, : self._y] @ self._flat, products[:, self._y], noises)
 
-    def _first_residuals(self) -> tuple[Array, float]:
-        """Return the residuals of a homoscedastic fit to the moments, and their SD."""
-        error, priors = float(self._unit), [Prior(self._priors.rough)]
-        for _ in range(2):
-            noise = error**2 * np.eye(self._moments.shape[1])
-            equations = self._equations(self._moments, noise[None])
-            mean = Mixture(equations, None, self.regressors.diffuse, priors, self._sizes).mean
+    def _first_residuals(self) -> tuple[Equations, Array]:
+        """Return the corrected moments, and the residuals of a homoscedastic fit to them."""
+        priors, diffuse = [Prior(self._priors.rough)], self.regressors.diffuse
+        plain = self._equations(self._moments, np.eye(self._moments.shape[1])[None])
+        equations, variance = plain, self._unit**2
+        for _ in range(3):
+            scaled = replace(equations, noises=variance * plain.noises)
+            mean = Mixture(scaled, None, diffuse, priors, self._sizes).mean
             residuals = self._padded(np.append(-self.unflattened(mean), 1))
-            error = math.sqrt(self._mean_square(residuals) + 1e-12)
-        return residuals, error
+            variance = self._mean_square(residuals) + 1e-12
+            equations = self._corrected(plain, mean, residuals)
+        return equations, residuals
+
+    def _corrected(self, moments: Equations, mean: Array, residuals: Array) -> Equations:
+        """Take out of each regressor its regression on the residuals, as LIML does.
+
+        That part moves with the noise along every direction, and so pulls the fit towards least
+        squares in proportion to the number of moments. The curves of one z keep theirs: their
+        priors hold them, and the correction would add more variance than it removes bias.
+        """
+        products = residuals @ self._gram
+        slopes = products[: self._y] @ self._flat / (products @ residuals + 1e-9)
+        if self.regressors.space.dimensions == 1:
+            slopes[self._count :] = 0
+        shift = np.outer(moments.target - moments.design @ mean, slopes)
+        return Equations(moments.design - shift, moments.target - shift @ mean, moments.noises)
 
     def _doubtful_directions(self) -> tuple[Array, Array] | None:
         """Return the directions, and what is left of y once everything is taken out."""

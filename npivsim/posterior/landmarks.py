@@ -34,7 +34,8 @@ class LandmarkSpace(Space):
         parts = self._parts(self.scaled(arguments[rows]))
         self._lengths = _likeliest_lengths(parts, y[rows], linear[rows])
         placed = self._placed(self.scaled(z[_spread_rows(y, z, 5000)]))
-        self._landmarks = _farthest_first(placed, int(np.clip(7 * math.sqrt(len(z)), 40, 300)))
+        count = int(np.clip(2.3 * min(self.dimensions, 3) * math.sqrt(len(z)), 40, 300))
+        self._landmarks = _farthest_first(placed, count)
         self.distances = _distances(self._landmarks, self._landmarks)
         values, vectors = np.linalg.eigh(matern_5_2(self.distances))
         kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
