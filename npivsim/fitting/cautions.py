@@ -1,5 +1,6 @@
 """What a user must hear of before trusting a fit."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,6 +26,16 @@ def warnings_of(found: Findings) -> Iterator[str]:
         yield f"{found.method.name} gives no standard error here.{other}"
     yield from _of_clusters(found.sample)
     yield from _of_instruments(found)
+    if (gap := found.disagreement) is not None:
+        place = ", ".join(f"{k} = {v:.3g}" for k, v in zip(found.arguments, gap.point, strict=True))
+        other = "pilot" if getattr(found.method, "rule", None) == "moments" else "moments"
+        digits = 2 + max(0, -math.floor(math.log10(abs(gap.by_pilot - gap.by_moments))) - 1)
+        yield (
+            f"The shape of the curve near {place} is not established by the instruments. They "
+            f"alone put phi at {gap.by_moments:.{digits}f} there; reading the pattern of "
+            f"{found.sample.roles.y} in {', '.join(found.arguments)} too puts it at "
+            f"{gap.by_pilot:.{digits}f}. Compare rule={other}, and go by the bias-aware band."
+        )
 
 
 def unsupported_turns(found: Findings) -> Iterator[str]:

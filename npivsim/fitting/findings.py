@@ -8,12 +8,14 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from npivsim.errors import InputError, NpivsimError, suggest
+from npivsim.errors import EstimationError, InputError, NpivsimError, suggest
+from npivsim.estimators.gaussian_process import GaussianProcess
 from npivsim.estimators.linear import Ols
 from npivsim.fitting.bands import Band, IntervalSettings, bands
 from npivsim.fitting.points import as_points, default_points
 from npivsim.inference.anderson_rubin import ConfidenceSet, anderson_rubin
 from npivsim.inference.average_derivative import AverageDerivative
+from npivsim.inference.disagreement import Disagreement, disagreement
 from npivsim.inference.interface import Fitted
 from npivsim.inference.registry import INTERVALS
 from npivsim.inference.request import Averages, Request
@@ -84,6 +86,14 @@ class Findings:
         """Whether it is a linear fit with a constant."""
         return isinstance(self._given, Ols) and self._given.intercept
 
+    @property
+    def mean_x(self) -> Array | None:
+        """The mean of x, if the intervals can be had for phi plus its x'beta."""
+        draws = self._bounds.draws
+        known = self.fitted.scores is not None if draws is None else np.isfinite(draws).all()
+        known = known or self.inference.kind.name == "bias_aware"
+        return self.sample.x.mean(axis=0) if self.terms and known else None
+
     @cached_property
     def blocks(self) -> list[Block]:
         """beta, the intercept, phi, its derivatives and their averages, as far as they exist."""
@@ -119,8 +129,8 @@ class Findings:
 
     def aware_bands(self, request: Request) -> list[Band] | None:
         """Return the bias-aware bands to show beside the chosen intervals, if there are any."""
-        kind = INTERVALS.get("bias_aware")
-        if kind is None or kind is self.inference.kind or not self.arguments:
+        kind = INTERVALS["bias_aware"]
+        if kind is self.inference.kind or not self.arguments:
             return None
         if kind.refusal(self._given, self.sample.roles):
             return None
@@ -135,6 +145,18 @@ class Findings:
     def strength(self) -> Strength | None:
         """None where no regressor is instrumented."""
         return strength(self._terms) if self._terms and self._terms.endogenous else None
+
+    @cached_property
+    def disagreement(self) -> Disagreement | None:
+        """Where a self-tuned curve rests on more than the instruments, if anywhere."""
+        given, rule = self._given, getattr(self._given, "rule", None)
+        tuned = given.left_out(self.sample.roles) or isinstance(given, GaussianProcess)
+        if not (tuned and self.arguments and rule in ("pilot", "moments", "residual")):
+            return None
+        try:
+            return disagreement(self.method, self.sample)
+        except (EstimationError, np.linalg.LinAlgError):
+            return None  # The fit stands without this check.
 
     @cached_property
     def tests(self) -> list[Statistic]:
@@ -176,15 +198,20 @@ class Findings:
         origin = np.zeros((1, len(self.arguments)))
         return tuple(Averages(Query(origin, column), np.ones((1, 1))) for column in columns)
 
+    @cached_property
+    def _of_all_rows(self) -> tuple[Array, Array] | None:
+        average, fit = self._average_derivative, self.fitted.fit
+        return average and (average.correction(fit), average.spread(fit))
+
     def _with_spread(self, band: Band) -> Band:
-        if self._average_derivative is None:
+        """Turn averages over cells of z into estimates of the mean over its distribution."""
+        if self._of_all_rows is None:
             return band
-        spread = self._average_derivative.spread(self.fitted.fit)
+        correction, spread = self._of_all_rows
         margin = spread * critical_value(self.inference.level, self.sample)
         below, above = (np.hypot(end - band.estimate, margin) for end in (band.lower, band.upper))
-        return Band(
-            band.estimate, np.hypot(band.se, spread), band.estimate - below, band.estimate + above
-        )
+        estimate = band.estimate + correction
+        return Band(estimate, np.hypot(band.se, spread), estimate - below, estimate + above)
 
     def _wald(self) -> Statistic:
         draws = self._bounds.draws

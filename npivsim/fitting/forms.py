@@ -91,6 +91,7 @@ def as_json(found: Findings, more: Mapping[str, Any]) -> str:
         **asdict(inference),
         "estimates": [row for block in found.blocks for row in _json_rows(found, block)],
         "instruments": strength and {**asdict(strength), "weak": strength.weak},
+        "disagreement": found.disagreement and asdict(found.disagreement),
         "tests": [asdict(test) for test in found.tests],
         "anderson_rubin": [asdict(each) for each in found.confidence_sets],
         **more,

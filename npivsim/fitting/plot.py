@@ -33,11 +33,14 @@ def plot_fit(path: Path, found: Findings, derivative: bool) -> None:
     z = np.linspace(0, 1, _POINTS)[:, None] if on_path else sample.z
     panels = [(k, slope) for slope in (False, True)[: 1 + derivative] for k in range(len(names))]
     queries = tuple(Query(_line(z, k), k if slope else None) for k, slope in panels)
-    fitted = found.asked(inference.request(0, queries))
+    # At x = 0, which may lie far from the data, the error of beta would swamp that of the shape.
+    at_x = found.mean_x
+    fitted = found.asked(replace(inference.request(0, queries), at_x=at_x))
+    height = 0.0 if at_x is None else at_x @ fit.beta
     curves, aware = bands(fitted, inference.kind.bounds(fitted)), found.aware_bands(fitted.request)
     naive = None if on_path else _ignoring_instruments(sample)
-    outcome = sample.roles.y + " - x'beta" * bool(sample.roles.x)
-    outcome += " - effects" * bool(sample.effects)
+    outcome = sample.roles.y + " - effects" * bool(sample.effects)
+    outcome += " - x'beta" * bool(sample.roles.x) if at_x is None else ", with x at its mean"
     level, kind = f"{100 * inference.level:g}%", inference.kind
     canvas = Canvas(f"{found.method.name}, {sample.n:,} rows", len(panels))
     for index, (column, slope) in enumerate(panels):
@@ -46,7 +49,7 @@ def plot_fit(path: Path, found: Findings, derivative: bool) -> None:
         if slope:
             axes.axhline(0, color=GREY, lw=0.8)
         elif not on_path:
-            _scatter(axes, z[:, column], found)
+            _scatter(axes, z[:, column], found, height)
         if aware:
             _shade(axes, along, aware[1 + index], 0.13, f"{level} bias-aware band, whole curve")
         scope = "band" if kind.simultaneous else "interval, each point"
@@ -54,11 +57,11 @@ def plot_fit(path: Path, found: Findings, derivative: bool) -> None:
         axes.plot(along, band.estimate, color=COLOURS[0], lw=2, label="estimate")
         if naive is not None:
             # Its own beta moves its level, so it is drawn net of the same x'beta as the data.
-            shift = 0 if slope else sample.x.mean(axis=0) @ (naive.beta - fit.beta)
+            shift = 0 if slope else sample.x.mean(axis=0) @ (naive.beta - fit.beta) + height
             curve = predict(naive, query, sample.n) + shift
             axes.plot(along, curve, "--", color=COLOURS[1], lw=2, label="ignoring endogeneity")
-        height = "derivative of phi" if slope else "phi(t)" if on_path else literal(outcome)
-        axes.set(xlabel=literal(names[column]), ylabel=height)
+        label = "derivative of phi" if slope else "phi(t)" if on_path else literal(outcome)
+        axes.set(xlabel=literal(names[column]), ylabel=label)
     write_atomically(path, canvas.image(suffix))
 
 
@@ -75,14 +78,14 @@ def _line(z: Array, column: int) -> Array:
     return points
 
 
-def _scatter(axes: Axes, z: Array, found: Findings) -> None:
+def _scatter(axes: Axes, z: Array, found: Findings, height: float) -> None:
     sample, step = found.sample, -(-len(z) // _MOST_ROWS)
     outcome = sample.y - sample.x @ found.beta.estimate
     if sample.effects:
         fit = found.fitted.fit
         outcome = fit.residuals() + predict(fit, Query(sample.z), sample.n)
     label = "data" if step == 1 else f"data, one row in {step}"
-    axes.scatter(z[::step], outcome[::step], s=6, color=GREY, alpha=0.5, lw=0, label=label)
+    axes.scatter(z[::step], outcome[::step] + height, s=6, color=GREY, alpha=0.5, lw=0, label=label)
 
 
 def _ignoring_instruments(sample: Sample) -> Fit | None:

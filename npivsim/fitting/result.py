@@ -15,7 +15,7 @@ from npivsim.data import Loaded
 from npivsim.errors import InputError, suggest
 from npivsim.fitting import forms, summary
 from npivsim.fitting.bands import Band, IntervalSettings
-from npivsim.fitting.cautions import warnings_of
+from npivsim.fitting.cautions import unsupported_turns, warnings_of
 from npivsim.fitting.findings import Findings
 from npivsim.fitting.new_rows import regressors_at
 from npivsim.fitting.points import checked_points
@@ -155,7 +155,8 @@ class FitResult:
     @_computing()
     def to_latex(self, derivative: bool = False) -> str:
         """Return a table for a paper, which needs the booktabs package."""
-        return forms.as_latex(self._found, self._loaded, derivative, self.warnings)
+        turns = unsupported_turns(self._found)
+        return forms.as_latex(self._found, self._loaded, derivative, [*self.warnings, *turns])
 
     @_computing()
     def plot(self, path: str | Path, derivative: bool = False) -> None:

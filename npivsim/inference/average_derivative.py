@@ -23,6 +23,22 @@ class AverageDerivative:
         #: One for each z column, to put in a request.
         self.averages = tuple(Averages(Query(centres, k), masses[None]) for k in range(len(totals)))
 
+    def correction(self, fit: Fit) -> Array:
+        """Return the mean over every row less that over the cells, where it is cheap and matters.
+
+        Along one z column the cells are so small that it does not.
+        """
+        sample = self._sample
+        if fit.width is None or len(self.averages) == 1:
+            return np.zeros(len(self.averages))
+        return np.array(
+            [
+                self._shares @ predict(fit, Query(sample.z, k), sample.n)
+                - average.weights[0] @ predict(fit, average.query, sample.n)
+                for k, average in enumerate(self.averages)
+            ]
+        )
+
     def spread(self, fit: Fit) -> Array:
         """Return the standard errors that come from sampling z, as if phi were known."""
         sample, errors = self._sample, []

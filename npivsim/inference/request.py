@@ -35,6 +35,8 @@ class Request:
     intervals: tuple[str, ...] = ()
     level: float = 0.95
     resamples: int = DEFAULT_RESAMPLES
+    #: Values of the x columns, whose x'beta is added to phi.
+    at_x: Array | None = None
 
     @cached_property
     def curves(self) -> list[slice]:
@@ -47,6 +49,9 @@ class Request:
     def join(self, of_beta: Array, of_curve: Callable[[Query], Array]) -> Array:
         """Lay out anything linear in beta and phi, whose first axis is over terms or points."""
         found = {query: of_curve(query) for query in self._distinct}
+        for query in found:
+            if self.at_x is not None and query.derivative is None:
+                found[query] = found[query] + self.at_x @ of_beta
         sums = (each.weights @ found[each.query] for each in self.averages)
         curves = (found[query] for query in self.queries)
         return np.concatenate([of_beta[list(self.coefficients)], *curves, *sums])

@@ -38,7 +38,7 @@ def strength(terms: Terms) -> Strength:
     smooth = algebra.basis(algebra["instruments", "index bends", "instrument bends"], known)
     tried = [linear, smooth] if terms.flexible and smooth.size > linear.size else [linear]
     best = {
-        name: max(_effective_f(terms, k, each, known) for each in tried)
+        name: float(max(_effective_f(terms, k, each, known) for each in tried))
         for k, name in enumerate(terms.endogenous)
     }
     regressors = algebra.basis(algebra["endogenous", "z bends"], known)

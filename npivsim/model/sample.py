@@ -9,6 +9,7 @@ import numpy as np
 
 from npivsim.model.effects import Effects, codes_of, is_nested
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.gaussian import row_blocks
 
 Built = TypeVar("Built")
 
@@ -134,13 +135,9 @@ class Sample:
             return columns
         block, root = columns[:, None] if columns.ndim == 1 else columns, self.root_weights
         if self.effects:
-            mean = np.square(root) @ block / self.n
-            varying = block - mean
-            block = self._projection.residuals(varying)
-            # What is left of a column that the effects explain is rounding, not variation.
-            explained = np.linalg.norm(block, axis=0) <= 1e-9 * np.linalg.norm(varying, axis=0)
-            block[:, explained] = 0
-            block += mean
+            given, block = block, np.empty(block.shape)
+            for few in row_blocks(block.shape[1], 4 * self.n):
+                block[:, few] = self._without_effects(given[:, few])
         return (block if self.weights is None else block * root[:, None]).reshape(columns.shape)
 
     def cluster_sums(self, rows: Array) -> Array:
@@ -153,6 +150,15 @@ class Sample:
         from scipy import sparse
 
         return sparse.csc_array((np.ones(self.n), self.clusters, np.arange(self.n + 1)))
+
+    def _without_effects(self, columns: Array) -> Array:
+        mean = np.square(self.root_weights) @ columns / self.n
+        varying = np.subtract(columns, mean, order="C")
+        left = self._projection.residuals(varying)
+        before, after = (np.einsum("ij,ij->j", each, each) for each in (varying, left))
+        # What is left of a column that the effects explain is rounding, not variation.
+        left[:, after <= 1e-18 * before] = 0
+        return left + mean
 
     @cached_property
     def _projection(self) -> Effects:

@@ -42,11 +42,11 @@ class Columns:
 
 
 def blocks(*matrices: Columns) -> Iterator[slice]:
-    """Split the rows for a pass over these matrices."""
-    n = matrices[0].sample.n
-    if n <= WHOLE_ROWS:
+    """Split the rows for a pass over these matrices. Effects go only from whole columns."""
+    sample = matrices[0].sample
+    if sample.n <= WHOLE_ROWS or sample.effects:
         return iter([slice(None)])
-    return row_blocks(n, 4 * sum(each.width for each in matrices))
+    return row_blocks(sample.n, 4 * sum(each.width for each in matrices))
 
 
 def gram(columns: Columns) -> Array:

@@ -143,8 +143,6 @@ class TwoStageFit(Fit):
         return matrix[: self._count], self.basis.rows(query) @ matrix[self._count :]
 
 
-def two_stage_fit(sample: Sample, basis: Basis, span: Span | Array | None) -> TwoStageFit:
+def two_stage_fit(sample: Sample, basis: Basis, span: Span | None) -> TwoStageFit:
     """Regress y on x and the basis at z, both projected on `span`, if it is given."""
-    if isinstance(span, np.ndarray):
-        span = Span(Columns(sample, span.__getitem__))
     return TwoStageFit(Projection(sample, basis, span))
