@@ -9,6 +9,7 @@ import pandas as pd
 from npivsim.data.frames import column_names
 from npivsim.errors import InputError
 
+_REGRESSORS = ("x", "z", "controls")
 _PANDAS = (pd.Series, pd.DataFrame)
 
 
@@ -17,7 +18,7 @@ def gather(
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """Return the data with the given values as further columns, and each argument's names.
 
-    A column that stands in w and among the regressors is one exogenous column.
+    A column of w that equals a regressor given before it is that regressor, which is exogenous.
     """
     blocks = aligned(({} if data is None else {"the data": data}) | dict(given))
     frame = blocks.pop("the data", None)
@@ -28,7 +29,7 @@ def gather(
         for index, label in enumerate(block.columns):
             values = block.iloc[:, index]
             name = label if isinstance(label, str) else role + str(index + 1) * (block.shape[1] > 1)
-            regressors = [*names.get("x", ()), *names.get("z", ())] if role == "w" else []
+            regressors = [n for each in _REGRESSORS if role == "w" for n in names.get(each, ())]
             known = {key: columns[key] for key in (*regressors, name) if key in columns}
             if frame is not None and name in frame.columns:
                 known[name] = frame[name]

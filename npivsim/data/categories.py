@@ -1,6 +1,7 @@
 """Read a column as labels, and tell a column of labels from mistyped numbers."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -55,8 +56,12 @@ def absent(variable: Variable) -> Mask:
 def holds_labels(table: Table, name: str, missing: Sequence[str]) -> bool:
     """Say whether a column is one of categories, although the user did not say so."""
     column = table.columns[name]
-    if not isinstance(column, Cells) or column.categorical:
-        return isinstance(column, Cells)
+    if not isinstance(column, Cells):
+        return False
+    if column.categorical:
+        # Yes and no, or 1 and 0, are a dummy already.
+        labels = filter(None, map(_as_label, column.distinct))
+        return sorted(TRUTH_VALUES.get(label.lower(), -1) for label in labels) != [0, 1]
     marks, rows = missing_marks(missing), np.bincount(column.codes, minlength=len(column.distinct))
     words: Counter[str] = Counter()
     numbers = of_numbers = 0
@@ -111,7 +116,7 @@ def dummies(name: str, labels: Labels, *, base: bool) -> dict[str, Array]:
 def _as_label(cell: Cell) -> str:
     """The number 3, the text 3 and the text 3.0 are one label."""
     if isinstance(cell, str):
-        text = cell.strip(PADDING)
+        text = unicodedata.normalize("NFC", cell.strip(PADDING))
         return text[:-2] if text.endswith(".0") and _WHOLE.fullmatch(text[:-2]) else text
     if cell.is_integer():
         return str(int(cell))

@@ -91,6 +91,7 @@ def _assemble(table: Table, asked: Specification, reading: Reading) -> Loaded:
     if rows.used[-1]:
         notes += _note_sums(table, read.modelled)
     variables = _in_rows(read.modelled, rows.used)
+    notes += _note_lone_labels(variables)
     terms = _terms(table, asked, variables, rows.used)
     roles, redundant = terms.roles, tuple[str, ...]()
     rows.require(len({roles.y, *roles.x, *roles.z, *roles.w}))
@@ -171,11 +172,23 @@ def _clusters(table: Table, roles: Roles, read: Readings, used: Mask) -> Indices
     return labels.codes
 
 
+def _note_lone_labels(variables: Variables) -> list[str]:
+    notes = []
+    for name, labels in variables.items():
+        if isinstance(labels, Labels):
+            lone = [labels.names[code] for code in np.flatnonzero(np.bincount(labels.codes) == 1)]
+            if lone:
+                notes.append(
+                    f"Column '{name}' has just one row for {listing(lone)}: check the spelling."
+                )
+    return notes
+
+
 def _note_sums(table: Table, variables: Variables) -> list[str]:
     """Warn of a totals row that has no label."""
     columns = [values for values in variables.values() if not isinstance(values, Labels)]
     with np.errstate(over="ignore", invalid="ignore"):
-        if not all(np.isclose(np.nansum(v[:-1]), v[-1], 1e-4, 0) for v in columns):
+        if not (columns and all(np.isclose(np.nansum(v[:-1]), v[-1], 1e-4, 0) for v in columns)):
             return []
     return [
         f"{table.source}, {table.unit} {table.labels[-1]} is the sum of the rows above it and was "

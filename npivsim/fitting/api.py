@@ -72,7 +72,7 @@ def fit(
     `separator`, `decimal`, `encoding`, `sheet` and `missing`.
     """
     inference = IntervalSettings(interval, level, resamples, seed)
-    roles = {"y": y, "x": x, "z": z, "w": w, "controls": controls}
+    roles = {"y": y, "x": x, "z": z, "controls": controls, "w": w}
     rows = {"absorb": absorb, "cluster": cluster, "weights": weights, "subset": subset}
     data, asked = specify(data, formula, categorical, roles | rows)
     # Of the methods that allow x, the sieve has the least error in configs/comparison.yaml.

@@ -93,6 +93,13 @@ def test_dummies_are_named_by_labels_and_the_first_is_the_base(data):
     )
 
 
+@pytest.mark.parametrize("labels", [["yes", "no"], [1, 0], [True, False]])
+def test_a_category_of_yes_and_no_stays_one_for_yes(data, labels):
+    data["g"] = pd.Categorical.from_codes(data.index % 2, labels)
+    sample = load(data, y="y", x="g").sample
+    assert (sample.roles.x, sample.x[:2, 0].tolist()) == (("g",), [1, 0])
+
+
 def test_without_a_constant_a_category_keeps_every_label(data):
     how = {"method": "ols", "options": {"intercept": False}}
     means = data.groupby("region").y.mean()
@@ -135,6 +142,7 @@ def test_labels_that_differ_in_case_alone_are_pointed_out(data):
     loaded = load(data, **MODEL, controls="region")
     assert loaded.labels["region"] == ["East", "east", "north", "south"]
     assert "'East' and 'east' were taken as different" in loaded.notes[0]
+    assert "just one row for 'East'" in loaded.notes[1]
 
 
 def test_redundant_dummies_and_controls_are_dropped_with_a_note(data):
