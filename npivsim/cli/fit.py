@@ -69,10 +69,8 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 )
 @click.option(
     "--interval",
-    default="sandwich",
-    show_default=True,
     metavar="KIND",
-    help="See `npivsim list`.",
+    help="See `npivsim list`.  [default: sandwich; bias_aware under a shape]",
 )
 @click.option("--level", default=0.95, show_default=True, help="The intervals' nominal level.")
 @click.option("--resamples", default=499, show_default=True, help="For the bootstrap.")

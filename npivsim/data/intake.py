@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -176,8 +177,7 @@ def _note_lone_labels(variables: Variables) -> list[str]:
     notes = []
     for name, labels in variables.items():
         if isinstance(labels, Labels):
-            lone = [labels.names[code] for code in np.flatnonzero(np.bincount(labels.codes) == 1)]
-            if lone:
+            if lone := list(compress(labels.names, np.bincount(labels.codes) == 1)):
                 notes.append(
                     f"Column '{name}' has just one row for {listing(lone)}: check the spelling."
                 )

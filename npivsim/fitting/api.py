@@ -16,7 +16,7 @@ from npivsim.estimators.registry import configure, find_method, parse_option
 from npivsim.fitting.bands import IntervalSettings
 from npivsim.fitting.new_rows import regressors_at
 from npivsim.fitting.result import FitResult
-from npivsim.inference.registry import require_interval
+from npivsim.inference.registry import default_interval, require_interval
 from npivsim.model.method import Method, options_of
 from npivsim.numerics.threads import one_thread
 from npivsim.plugins import Plugin, load_plugins, user_traceback
@@ -47,7 +47,7 @@ def fit(
     method: str | Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
     at: ArrayLike | None = None,
-    interval: str = "sandwich",
+    interval: str | None = None,
     null: Mapping[str, float] | None = None,
     level: float = 0.95,
     resamples: int = 499,
@@ -68,10 +68,13 @@ def fit(
 
     `method` is a name, or a function marked `@estimator`; by default `sieve`, or `tsls` without z.
     Tuning left out of `options` is chosen from the data. `npivsim list` names the kinds of
-    `interval`. `null` gives values of beta, by term, to test jointly. `reading` may give a file's
-    `separator`, `decimal`, `encoding`, `sheet` and `missing`.
+    `interval`; the default is `sandwich`, or `bias_aware` under a `shape`. `null` gives values of
+    beta, by term, to test jointly. `reading` may give a file's `separator`, `decimal`, `encoding`,
+    `sheet` and `missing`.
     """
-    inference = IntervalSettings(interval, level, resamples, seed)
+    inference = IntervalSettings(
+        "sandwich" if interval is None else interval, level, resamples, seed
+    )
     roles = {"y": y, "x": x, "z": z, "controls": controls, "w": w}
     rows = {"absorb": absorb, "cluster": cluster, "weights": weights, "subset": subset}
     data, asked = specify(data, formula, categorical, roles | rows)
@@ -88,7 +91,9 @@ def fit(
     for message in loaded.messages():
         log.warning(message)
     configured = configure(chosen, options, loaded.sample.roles)
-    require_interval(interval, configured, loaded.sample.roles)
+    if interval is None:
+        inference = replace(inference, interval=default_interval(configured, loaded.sample.roles))
+    require_interval(inference.interval, configured, loaded.sample.roles)
     at, _ = regressors_at(loaded, loaded.sample.roles.z, at)
     with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
         try:

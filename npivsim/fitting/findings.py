@@ -201,7 +201,7 @@ class Findings:
     @cached_property
     def _of_all_rows(self) -> tuple[Array, Array] | None:
         average, fit = self._average_derivative, self.fitted.fit
-        return average and (average.correction(fit), average.spread(fit))
+        return None if average is None else (average.correction(fit), average.spread(fit))
 
     def _with_spread(self, band: Band) -> Band:
         """Turn averages over cells of z into estimates of the mean over its distribution."""

@@ -36,7 +36,7 @@ def plot_fit(path: Path, found: Findings, derivative: bool) -> None:
     # At x = 0, which may lie far from the data, the error of beta would swamp that of the shape.
     at_x = found.mean_x
     fitted = found.asked(replace(inference.request(0, queries), at_x=at_x))
-    height = 0.0 if at_x is None else at_x @ fit.beta
+    height = 0.0 if at_x is None else float(at_x @ fit.beta)
     curves, aware = bands(fitted, inference.kind.bounds(fitted)), found.aware_bands(fitted.request)
     naive = None if on_path else _ignoring_instruments(sample)
     outcome = sample.roles.y + " - effects" * bool(sample.effects)

@@ -133,7 +133,8 @@ class Sample:
         """
         if self.weights is None and not self.effects:
             return columns
-        block, root = columns[:, None] if columns.ndim == 1 else columns, self.root_weights
+        block: Array = columns[:, None] if columns.ndim == 1 else columns
+        root = self.root_weights
         if self.effects:
             given, block = block, np.empty(block.shape)
             for few in row_blocks(block.shape[1], 4 * self.n):

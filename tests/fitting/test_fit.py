@@ -77,7 +77,8 @@ def test_every_method_fits_prints_and_plots_with_its_tuning_left_out(name):
     plots = [] if "separate" in name else ["--plot", "fit.png"]
     printed = fit_file(frame(150), f"--y plain {roles} --method {name}", *plots).stdout
     assert "150 used" in printed
-    assert ("chosen from the data" in printed) == (name not in ("ols", "tsls", "liml"))
+    untuned = ("ols", "tsls", "liml", "gaussian_process")
+    assert ("chosen from the data" in printed) == (name not in untuned)
     assert "nan" not in printed
     assert not plots or Path("fit.png").read_bytes().startswith(b"\x89PNG")
 

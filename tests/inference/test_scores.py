@@ -17,13 +17,13 @@ from tests.twins import baselines
 
 
 @pytest.mark.parametrize("fit_with", [fit_method, fit_as_given])
-@over(CASES)
+@over([case for case in CASES if case.name != "gaussian_process"])  # It is not linear in y.
 def test_weights_give_the_estimate_for_any_outcome(case, fit_with):
     sample = case.sample
     fit = fit_with(case.name, sample, **case.options)
     outcomes = [(sample.y, fit)]
-    # Efficient weighting depends on y, so its weights hold for that y alone.
-    if "weighting" not in case.options:
+    # Efficient weighting and LIML's kappa depend on y, so their weights hold for that y alone.
+    if "weighting" not in case.options and case.name != "liml":
         other = np.random.default_rng(1).normal(1, 1, sample.n)
         outcomes.append((other, fit_with(case.name, replace(sample, y=other), **case.options)))
     has_slope = METHODS[case.name].estimates_phi and case.options.get("degree_z") != 0
