@@ -1,13 +1,17 @@
 """A small study, and ways to run the command: in this process, or as a real one."""
 
 import csv
+import ctypes
 import io
+import json
 import os
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
+import hypothesis
 import pytest
 from click.testing import CliRunner
 
@@ -127,3 +131,36 @@ def outside_reference(name):
     if not (folder / name).is_file():
         pytest.skip(f"{name} is not in NPIVSIM_REFERENCE")
     return folder / name
+
+
+def manifest(name="study"):
+    return json.loads(Path("results", name, "manifest.json").read_text(encoding="utf-8"))
+
+
+def script(text, code=0):
+    """Run Python code as a script in a new process, and return its output and its errors."""
+    Path("script.py").write_text(textwrap.dedent(text), encoding="utf-8")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return outputs(subprocess.Popen([sys.executable, "script.py"], **pipes), code)
+
+
+def obey_permissions():
+    """Given as `preexec_fn`, this makes file permissions hold for the process, even under root."""
+    if os.geteuid() == 0:
+        drop_capability, override, read_and_search = 24, 1, 2
+        for capability in (override, read_and_search):
+            if ctypes.CDLL(None).prctl(drop_capability, capability, 0, 0, 0):
+                raise PermissionError("root cannot give up its rights here")
+
+
+def examples(count):
+    """Settings for a seeded property test. NPIVSIM_EXAMPLES=100 tries 100 times as many, anew."""
+    factor = int(os.environ.get("NPIVSIM_EXAMPLES", "1"))
+    return hypothesis.settings(
+        max_examples=count * factor,
+        derandomize=factor == 1,
+        database=None,
+        phases=[hypothesis.Phase.explicit, hypothesis.Phase.generate],
+        deadline=None,
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )

@@ -113,10 +113,8 @@ class _Replication:
         return self._samples[roles]
 
     def release(self) -> None:
-        """An operator may refer back to its sample, and such a cycle would be freed only later."""
         for sample in self._samples.values():
-            sample.memo.clear()
-            sample.slots.clear()
+            sample.release()
 
 
 class _Job:

@@ -151,9 +151,22 @@ class _Node:
     lines: dict[Place, int] = field(default_factory=dict)
 
 
+def _events(text: str) -> Iterator[yaml.Event]:
+    """PyYAML checks no escape, and does not join the two halves in which JSON writes some."""
+    parser: Any = yaml.SafeLoader(text)
+    try:
+        while parser.check_event():
+            if isinstance(event := parser.get_event(), yaml.ScalarEvent):
+                event.value = event.value.encode("utf-16", "surrogatepass").decode("utf-16")
+            yield event
+    except (ValueError, OverflowError):
+        problem = "an escape after a backslash is no character"
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=parser.get_mark()) from None
+
+
 class _Builder:
     def __init__(self, document: Document, text: str) -> None:
-        self._document, self._events = document, yaml.parse(text, Loader=yaml.SafeLoader)
+        self._document, self._events = document, _events(text)
         self._anchors: dict[str, _Node] = {}
         self._count = 0
 

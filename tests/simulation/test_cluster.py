@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from tests.simulation.test_interruptions import ARGUMENTS, PLUGIN, assert_as_if_uninterrupted
 
+from tests.plugins.test_staleness import mean, write, write_plugin
+from tests.runs.test_interruptions import ARGUMENTS, PLUGIN, assert_as_if_uninterrupted
 from tests.support import finish, start, wait_until, write_study
 
 pytest.importorskip("distributed")
@@ -70,7 +71,7 @@ def cluster(here, monkeypatch):
             process.wait()
 
 
-def test_a_run_with_a_plugin_survives_a_killed_worker(cluster):
+def test_a_run_survives_a_killed_worker_and_the_other_then_takes_edited_code(cluster):
     address, workers = cluster
     Path("held.py").write_text(PLUGIN)
     write_study(extra="  held: {method: held}\n")
@@ -83,4 +84,10 @@ def test_a_run_with_a_plugin_survives_a_killed_worker(cluster):
     Path("nodes/hold").unlink()
     assert "Traceback" not in finish(process)
     assert_as_if_uninterrupted()
+    write_study(extra="  mine: {method: mine}\n")
+    plugin = write_plugin(top="from helper import K")
+    for value in (1, 2):
+        write("a/helper.py", f"K = {value}")
+        finish(start("run", "study.yaml", "--plugin", plugin, "--scheduler", address))
+        assert mean() == value
     assert set(Path("hosts.log").read_text().split()) - {"None"} == {"127.0.0.1"}

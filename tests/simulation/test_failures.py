@@ -1,11 +1,12 @@
 """Failures are counted and explained, and the other replications go on."""
 
+import re
 import shlex
 from pathlib import Path
 
 import pytest
 
-from tests.support import cli, finish, number, result_files, rows, run, start, write_study
+from tests.support import batches, cli, finish, number, result_files, rows, run, start, write_study
 
 PLUGIN = """\
 import numpy as np
@@ -81,3 +82,20 @@ def test_a_sample_that_is_not_finite_is_a_counted_failure():
     (row,) = rows("results/study/failures.csv", alpha=0.1)
     assert "not finite" in row["reason"]
     assert 0 < int(row["count"]) < 12
+
+
+def test_a_shard_is_hopeless_only_where_the_whole_run_would_be():
+    run(*FLAGS, "--out", "once", study=write_study(extra="  mine: {method: fragile}\n"))
+    for index in range(12, 0, -1):
+        run(*FLAGS, "--shard", f"{index}/12")
+    cli("table")
+    assert result_files() == result_files("once")
+
+
+def test_a_cell_that_stopped_early_counts_only_its_stored_fits_as_reused():
+    write_study(
+        ("0.6", "1.95"), ("[3e-3, 0.1]", "[0.1]"), ("replications: 12", "replications: 2e4")
+    )
+    run(code=1)
+    reused = re.search(r"reusing ([\d,]+) of 20,000", run(code=1).stderr)[1]
+    assert int(reused.replace(",", "")) == max(int(path.name[8:15]) for path in batches())

@@ -8,7 +8,7 @@ import pytest
 from npivsim.study.document import read_document
 from npivsim.study.json_schema import json_schema
 from npivsim.study.loading import bundled_studies, load_study
-from tests.support import ROOT, STUDY, cli, rows, run, write_study
+from tests.support import ROOT, STUDY, cli, result_files, rows, run, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -24,12 +24,24 @@ WINDOWS = ACCENTED.replace("\n", "\r\n")
         WINDOWS.encode("utf-16"),
         codecs.BOM_UTF16_BE + WINDOWS.encode("utf-16-be"),
         WINDOWS.encode("utf-16-le"),
+        WINDOWS.encode("cp1252"),
         ACCENTED.replace("3e-3", "0.003").encode(),
         ACCENTED.replace("[60]", "6.0e1").encode(),
         ACCENTED.replace("seed: 7", "seed: 007").encode(),
         ACCENTED.replace("{bandwidth_z: 1.0,", "{<<: {bandwidth_z: 1, bandwidth_w: 9},").encode(),
     ],
-    ids=["crlf", "bom", "utf-16", "big-endian", "no mark", "decimal", "1e1", "zeros", "merge"],
+    ids=[
+        "crlf",
+        "bom",
+        "utf-16",
+        "big-endian",
+        "no mark",
+        "1252",
+        "decimal",
+        "1e1",
+        "zeros",
+        "merge",
+    ],
 )
 def test_every_way_of_saving_a_study_gives_the_same_cells(content):
     Path("study.yaml").write_text(ACCENTED, encoding="utf-8")
@@ -38,6 +50,56 @@ def test_every_way_of_saving_a_study_gives_the_same_cells(content):
     saved = load_study("study.yaml")
     assert (saved.study.title, saved.study.seed) == ("Une étude", 7)
     assert saved.scenarios == clean.scenarios
+
+
+def test_a_study_as_people_type_and_paste_it_gives_the_clean_files_results():
+    extra = "  linear: {method: tsls}\ntables: {main: {measures: [mse], rows: [n]}}\n"
+    run("--out", "clean", study=write_study(("0.6}", "0.6, scheme: tikhonov}"), extra=extra))
+    typed = [
+        ("seed: 7", 'Seed: "7"'),
+        ("[60]", "['60']"),
+        ("points: 5", "Points: '5'"),
+        ("evaluate_at", "evaluate-at"),
+        ("2*w2 - u", "2\u00d7w2 \u2212 u"),
+        ("slope*x + 0.25*z**2", "slope\u00b7x + 0.25\u2009\u00d7\u200bz²"),
+        ("florens_johannes", "Florens-Johannes"),
+        ("bandwidth_w: 0.6}", "Bandwidth_W: 0.6, scheme: Tikhonov}"),
+        ("[sandwich,", "[Sandwich,"),
+    ]
+    write_study(*typed, extra=extra.replace("tsls", "TSLS").replace("mse", "MSE"))
+    assert "Warning" not in run().stderr
+    assert result_files() == result_files("clean")
+
+
+def test_a_code_page_is_named_and_one_that_is_not_western_is_refused():
+    Path("study.yaml").write_bytes(ACCENTED.encode("cp1252"))
+    assert "save it as UTF-8: title: Une étude" in cli("check", "study.yaml").stderr
+    Path("study.yaml").write_bytes(STUDY.replace("small", "пример").encode("cp1251"))
+    assert "study.yaml:1: this line is not UTF-8" in cli("check", "study.yaml", code=2).stderr
+
+
+def test_another_spelling_neither_hides_a_key_nor_takes_a_plugins_name():
+    write_study(("seed: 7", "seed: 7\nSeed: 8"))
+    assert "study.yaml:3: Seed: unknown key" in cli("check", "study.yaml", code=2).stderr
+    write_study(("designs:", "Designs:"), ("2*w1", "2*w9"))
+    assert "study.yaml:12: " in cli("check", "study.yaml", code=2).stderr
+    Path("p.py").write_text("import npivsim\n@npivsim.estimator\ndef OLS(y, x, z, w): ...")
+    loaded = load_study(write_study(extra="  own: {method: OLS}\n"), ["p.py"])
+    assert loaded.study.estimators["own"].method == "OLS"
+
+
+def test_an_escape_is_a_character_or_an_error():
+    assert load_study(write_study(("A small study", r'"\ud835\udefd"'))).study.title == "\U0001d6fd"
+    for escape in (r"\ud835", r"\U00110000", r"\U99999999"):
+        write_study(("  IV:", f'  "{escape}":'))
+        assert "study.yaml:19: " in cli("check", "study.yaml", code=2).stderr
+
+
+@pytest.mark.parametrize("name", ["CON", "nul", "Com1", "aux.v2"])
+def test_a_study_cannot_be_named_after_a_device_of_windows(name):
+    write_study(("title: A small study", f"name: {name}"))
+    assert "on Windows it is a device" in run(code=2).stderr
+    assert "on Windows it is a device" in cli("init", name, code=2).stderr
 
 
 def test_scalars_mean_what_they_look_like():
