@@ -24,7 +24,7 @@ from npivsim.study.presentation import Figure, Published, Rate, Table
 
 MAX_N = 10_000_000
 MAX_REPLICATIONS = 100_000_000
-MAX_POINTS = 2000
+MAX_POINTS = 5000
 #: Tuning cells, summed over designs, sample sizes, parameters and estimators.
 MAX_CELLS = 20_000
 MAX_SEED = 2**128 - 1
