@@ -6,6 +6,7 @@ NAMES := $(basename $(notdir $(STUDIES)))
 PAPERS := hall_horowitz_2003 florens_johannes_2008 darolles_fan_florens_renault_2011 florens_2002 \
 	florens_lapenta_2023
 COMMITTED := build/committed
+RELEASE := a40f0b4
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: help install papers reproduce committed smoke tables test lint check lowest bench schema
@@ -61,8 +62,8 @@ lowest: ## Install the lowest declared versions in .venv-lowest and run the main
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/pins.txt $(PIP_FLAGS) --editable '.[cluster,data]'
 	.venv-lowest/bin/python tests/lowest.py commands
 
-bench: install .venv-pynpiv/installed ## Time npivsim beside the baselines; ONLY=tables picks a group
-	@PYNPIV_PYTHON=.venv-pynpiv/bin/python $(BIN)/python -m benchmarks $(ONLY)
+bench: install .venv-pynpiv/installed .venv-release/installed ## Time npivsim beside version 0.1.0 and other baselines; ONLY=fits picks a group
+	@PYNPIV_PYTHON=.venv-pynpiv/bin/python RELEASE_PYTHON=.venv-release/bin/python $(BIN)/python -m benchmarks $(ONLY)
 
 schema: install ## Write docs/study.schema.json from the code
 	$(BIN)/npivsim schema > docs/study.schema.json
@@ -82,4 +83,12 @@ $(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 .venv-pynpiv/installed: constraints.txt
 	$(PYTHON) -m venv .venv-pynpiv
 	.venv-pynpiv/bin/python $(PIP) pynpiv==0.1.0
+	@touch $@
+
+# Version 0.1.0, with the versions of the libraries that it pinned.
+.venv-release/installed:
+	@git cat-file -e $(RELEASE) || { echo "make bench needs a git clone that has commit $(RELEASE)."; exit 1; }
+	$(PYTHON) -m venv --clear .venv-release
+	git archive --prefix=source/ $(RELEASE) | tar -xf - -C .venv-release
+	cd .venv-release/source && ../bin/python $(PIP) .
 	@touch $@
