@@ -8,11 +8,13 @@ fails where the other is right.
 import numpy as np
 
 from npivsim.inference.interface import Bounds, Fitted, Interval
+from npivsim.inference.request import Request
 from npivsim.inference.scores import widened
+from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
-from npivsim.posterior.beliefs import posterior_for
+from npivsim.posterior.beliefs import DRAWS, Posterior, posterior_for
 
 
 class BiasAware(Interval):
@@ -35,9 +37,23 @@ class BiasAware(Interval):
         lower = upper = fitted.numbers
         for sceptical in (False, True):
             draws = posterior.draws(generator, sceptical) @ to_numbers.T
+            if len(sample.roles.z) > 1:
+                draws += _between_nodes(posterior, sceptical, request, generator).T
             low, high = credible_band(draws, request.curves, request.level, sample)
             lower, upper = np.minimum(lower, low), np.maximum(upper, high)
         return Bounds(fitted.errors, fitted.numbers - lower, upper - fitted.numbers)
+
+
+def _between_nodes(
+    posterior: Posterior, sceptical: bool, request: Request, generator: np.random.Generator
+) -> Array:
+    """Draw what a few hundred nodes miss of a surface, as if it were independent at each point."""
+
+    def noise(query: Query) -> Array:
+        deviations = posterior.unresolved(query, sceptical)
+        return deviations[:, None] * generator.standard_normal((len(deviations), DRAWS))
+
+    return request.join(np.zeros((len(posterior.beta), DRAWS)), noise)
 
 
 def credible_band(

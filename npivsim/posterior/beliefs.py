@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample, latest
 from npivsim.numerics.arrays import Array
@@ -13,6 +14,8 @@ from npivsim.numerics.bases import midpoints
 from npivsim.posterior.evidence import Evidence
 from npivsim.posterior.instruments import InstrumentFunctions
 from npivsim.posterior.landmarks import LandmarkSpace
+from npivsim.posterior.mixture import Mixture
+from npivsim.posterior.priors import Prior
 from npivsim.posterior.regressors import PathRegressors, Regressors
 from npivsim.posterior.space import NoSpace, Space, SplineSpace
 
@@ -30,11 +33,15 @@ class Posterior:
 
     def draws(self, generator: np.random.Generator, sceptical: bool = False) -> Array:
         """Draw under the rough priors. `sceptical`, any shape of E[y | z] may be confounding."""
-        allowed = np.zeros(self._mixture.evidence.shape, dtype=bool)
-        allowed[self._mixture.is_rough, -1 if sceptical else 0 :] = True
-        return self._coefficients(
-            self._mixture.draws(self._mixture.shares(allowed), DRAWS, generator)
-        )
+        mixture, shares = self._view(sceptical)
+        return self._coefficients(mixture.draws(shares, DRAWS, generator))
+
+    def unresolved(self, query: Query, sceptical: bool = False) -> Array:
+        """Return the SD of what phi may do between the nodes, which the draws cannot show."""
+        mixture, shares = self._view(sceptical)
+        size = np.sqrt(np.sum(shares * np.square(mixture.roughness)))
+        deviations = size * self._evidence.priors.unresolved(query)
+        return self._evidence.regressors.in_units_of_y(deviations[:, None], level=False)[:, 0]
 
     @cached_property
     def sampling_root(self) -> Array:
@@ -45,6 +52,20 @@ class Posterior:
                 parts.append(gains[:, : len(noise)] @ np.linalg.cholesky(noise))
                 gains = gains[:, len(noise) :]
         return self._coefficients(np.hstack(parts).T, level=False).T
+
+    def _view(self, sceptical: bool) -> tuple[Mixture, Array]:
+        """Return the mixture behind a band, and the probabilities of its parts."""
+        if sceptical and self._evidence.regressors.space.dimensions > 1:
+            return self._roughest, self._roughest.shares()
+        allowed = np.zeros(self._mixture.evidence.shape, dtype=bool)
+        allowed[self._mixture.roughness[:, 0, 0] > 0, -1 if sceptical else 0 :] = True
+        return self._mixture, self._mixture.shares(allowed)
+
+    @cached_property
+    def _roughest(self) -> Mixture:
+        """A surface has so many directions that even a large contamination leaves some trusted."""
+        rough = Prior(self._evidence.priors.rough, roughness=1.0)
+        return self._evidence.mixture(moments_only=True, priors=[rough])
 
     def _coefficients(self, flattened: Array, level: bool = True) -> Array:
         evidence = self._evidence

@@ -64,17 +64,18 @@ class Evidence:
         self._corrected_moments = replace(moments, noises=self.noises[0][None])
         self._doubtful = found[0] if found else None
 
-    def mixture(self, moments_only: bool) -> Mixture:
+    def mixture(self, moments_only: bool, priors: list[Prior] | None = None) -> Mixture:
         """Return the posterior of the coefficients; `unflattened` turns those into the columns'."""
         moments, doubtful = self._corrected_moments, None
         if self._doubtful is not None and not moments_only:
             doubtful = self._equations(self._doubtful, self.noises[1])
-            design, priors = doubtful.design[:, self._count :], self._priors
-            roots = [design @ root for root in (priors.cubic, priors.smooth, priors.rough)]
+            design, kinds = doubtful.design[:, self._count :], self.priors
+            roots = [design @ root for root in (kinds.cubic, kinds.smooth, kinds.rough)]
             parts = np.array([root @ root.T for root in roots]) * self._variance
             noises = doubtful.noises + np.tensordot(np.square(CONTAMINATIONS), parts, 1)
             doubtful = Equations(doubtful.design, doubtful.target, noises)
-        return Mixture(moments, doubtful, self.regressors.diffuse, self._family, self._sizes)
+        diffuse = self.regressors.diffuse
+        return Mixture(moments, doubtful, diffuse, priors or self._family, self._sizes)
 
     def unflattened(self, coefficients: Array) -> Array:
         """Turn the mixture's coefficients, along the last axis, into the regressors'."""
@@ -88,8 +89,8 @@ class Evidence:
         self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
         curves = self._flat[:, count:]
         covariance = curves.T @ products[:y, :y] @ curves / self._sample.n
-        self._priors = Priors(self.regressors.space, covariance)
-        self._family = self._priors.family()
+        self.priors = Priors(self.regressors.space, covariance)
+        self._family = self.priors.family()
         explained = products[y, :count] @ whitening(products[:count, :count])
         unexplained = max(float(products[y, y] - explained @ explained), 0) / self._sample.n
         self._unit = np.sqrt(unexplained + 1e-12)
@@ -109,7 +110,7 @@ class Evidence:
         roles, scalar = sample.roles, self.regressors.space.dimensions <= 1
         linear = [1 + k for k, name in enumerate(roles.x + roles.z) if name not in roles.w]
         extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20))
-        smooth = self._flat[:, self._count :] @ self._priors.leading(extras[-1])
+        smooth = self._flat[:, self._count :] @ self.priors.leading(extras[-1])
         targets = self._padded(np.hstack([self._flat[:, linear], smooth]))
         scores, totals = directions.T @ products @ targets, targets.T @ products @ targets
         spare = sample.n - sample.absorbed - len(scores)
@@ -139,7 +140,7 @@ class Evidence:
 
     def _first_residuals(self) -> tuple[Equations, Array]:
         """Return the corrected moments, and the residuals of a homoscedastic fit to them."""
-        priors, diffuse = [Prior(self._priors.rough)], self.regressors.diffuse
+        priors, diffuse = [Prior(self.priors.rough)], self.regressors.diffuse
         plain = self._equations(self._moments, np.eye(self._moments.shape[1])[None])
         equations, variance = plain, self._unit**2
         for _ in range(3):

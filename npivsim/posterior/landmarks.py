@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from npivsim.model.span import whitening
 from npivsim.numerics.arrays import Array
 from npivsim.posterior.priors import matern_5_2
 from npivsim.posterior.space import Space
@@ -44,6 +45,21 @@ class LandmarkSpace(Space):
     def local(self, scaled: Array) -> Array:
         """They come in order of their share of the kernel's variance."""
         return matern_5_2(_distances(self._placed(scaled), self._landmarks)) @ self.interpolation.T
+
+    def unresolved(
+        self, points: Array, derivative: int | None, kernel: Callable[[Array], Array]
+    ) -> Array:
+        """The derivative is that between two close points."""
+        step = np.zeros(self.dimensions)
+        if derivative is not None:
+            step[derivative] = 1e-2 * self._scale[derivative]
+        right, left = (self._placed(self.scaled(points + sign * step / 2)) for sign in (1, -1))
+        total, shared = np.ones(len(points)), kernel(_distances(right, self._landmarks))
+        if derivative is not None:
+            total = 2 * (1 - kernel(np.linalg.norm(right - left, axis=1))) / step[derivative] ** 2
+            shared = (shared - kernel(_distances(left, self._landmarks))) / step[derivative]
+        known = np.square(shared @ whitening(kernel(self.distances), 1e-10)).sum(axis=1)
+        return np.maximum(total - known, 0)
 
     def _parts(self, scaled: Array) -> list[Array]:
         """Return the coordinates that each length divides."""

@@ -45,7 +45,8 @@ class Mixture:
         sizes: Array,
     ) -> None:
         self._count, self._moments, self._doubtful = len(diffuse), moments, doubtful
-        self.is_rough = np.array([prior.is_rough for prior in priors])
+        #: The size of the rough part of phi, by prior, contamination and size.
+        self.roughness = np.multiply.outer([[prior.roughness] for prior in priors], sizes)
         whiten = self._integrate_out(diffuse)
         self._whiten, both = whiten, whiten @ self._both(moments)
         products, evidence = (both.T @ both)[None], np.zeros(1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npivsim.model.fit import Query
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import ordered_whitening
 from npivsim.posterior.space import Space
@@ -29,8 +30,8 @@ class Prior:
 
     root: Array
     weight: float = 1.0
-    #: Whether it leaves room for a kink. A band rests on such priors alone.
-    is_rough: bool = False
+    #: The size of its part that leaves room for a kink. A band rests on priors that have one.
+    roughness: float = 0.0
 
 
 def gaussian(distances: Array) -> Array:
@@ -54,7 +55,9 @@ class Priors:
         self._space, self._covariance = space, covariance
         self.cubic = self._polynomial(3)
         self.smooth = self._process(gaussian, 0.9)
-        self.rough = self._process(matern_3_2, 1.5)
+        unscaled = self._unscaled_process(matern_3_2, 1.5)
+        self._rough_scale = self._scale(unscaled)
+        self.rough = unscaled / self._rough_scale
 
     def family(self) -> list[Prior]:
         """Return every prior that the posterior averages over."""
@@ -67,14 +70,24 @@ class Priors:
             self.rough if length == 1.5 else self._process(matern_3_2, length)
             for length in _ROUGH_LENGTHS[scalar]
         ]
-        rough += [np.hstack([share * self.rough, self.cubic]) for share in _ROUGH_SHARES[scalar]]
         if not scalar:
-            rough.append(self._process(matern_5_2, 1.0))
+            smooth.append(self._process(matern_5_2, 1.0))
         return [
             *(Prior(root, _POLYNOMIAL_WEIGHT) for root in (self._polynomial(2), self.cubic)),
             *map(Prior, smooth),
-            *(Prior(root, is_rough=True) for root in rough),
+            *(Prior(root, roughness=1.0) for root in rough),
+            *(
+                Prior(np.hstack([share * self.rough, self.cubic]), roughness=share)
+                for share in _ROUGH_SHARES[scalar]
+            ),
         ]
+
+    def unresolved(self, query: Query) -> Array:
+        """Return the SD of the part of the `rough` process that lies between the space's nodes."""
+        variances = self._space.unresolved(
+            query.points, query.derivative, lambda distances: matern_3_2(distances / 1.5)
+        )
+        return np.sqrt(variances) / self._rough_scale
 
     def leading(self, count: int) -> Array:
         """Return the coefficients of the smooth functions that vary most over the sample."""
@@ -84,17 +97,20 @@ class Priors:
     def _polynomial(self, degree: int) -> Array:
         """Return the polynomials up to a degree, uncorrelated over the sample."""
         terms = np.eye(len(self._covariance))[:, np.flatnonzero(self._space.degrees <= degree)]
-        return self._standardised(terms @ ordered_whitening(terms.T @ self._covariance @ terms)[0])
+        root = terms @ ordered_whitening(terms.T @ self._covariance @ terms)[0]
+        return root / self._scale(root)
 
     def _process(self, kernel: Callable[[Array], Array], length: float) -> Array:
+        root = self._unscaled_process(kernel, length)
+        return root / self._scale(root)
+
+    def _unscaled_process(self, kernel: Callable[[Array], Array], length: float) -> Array:
         values, vectors = np.linalg.eigh(kernel(self._space.distances / length))
         kept = values > 1e-11 * values.max(initial=0)
         root = self._space.interpolation @ (vectors[:, kept] * np.sqrt(values[kept]))
-        return self._standardised(
-            np.vstack([np.zeros((len(self._space.degrees), kept.sum())), root])
-        )
+        return np.vstack([np.zeros((len(self._space.degrees), kept.sum())), root])
 
-    def _standardised(self, root: Array) -> Array:
+    def _scale(self, root: Array) -> float:
         variance = np.einsum("ij,ij->", root, self._covariance @ root)
         # Where z has two values, nothing is left of any curve once the line is taken out.
-        return root / np.sqrt(variance) if variance > 1e-9 else root
+        return float(np.sqrt(variance)) if variance > 1e-9 else 1.0

@@ -1,6 +1,7 @@
 """The functions of z in which every prior for phi is written, so that all share one basis."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -33,6 +34,15 @@ class Space(ABC):
     @abstractmethod
     def local(self, scaled: Array) -> Array:
         """Return the local functions at points that `scaled` gave."""
+
+    def unresolved(
+        self, points: Array, derivative: int | None, kernel: Callable[[Array], Array]
+    ) -> Array:
+        """Return the variance of a process at some points, given its values at the nodes.
+
+        Along one z the nodes lie so close that it is taken as zero.
+        """
+        return np.zeros(len(points))
 
     def scaled(self, points: Array) -> Array:
         """Return points in spreads from the median."""
