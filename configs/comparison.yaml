@@ -121,6 +121,7 @@ estimators:
     {method: hall_horowitz_series, benchmark: hall_horowitz_series grid, designs: *without_x}
   control_function: {method: control_function, benchmark: control_function grid, designs: *without_x}
   local_iv: {method: local_iv, benchmark: local_iv grid, designs: *without_x}
+  gaussian_process: {method: gaussian_process}
   kernel_regression: {method: kernel_regression}
   tsls: {method: tsls}
 
@@ -199,7 +200,8 @@ tables:
       target: phi
       estimator:
         [darolles, florens_johannes, florens_lapenta, sieve, hall_horowitz_kernel,
-         hall_horowitz_series, control_function, local_iv, kernel_regression, tsls]
+         hall_horowitz_series, control_function, local_iv, gaussian_process, kernel_regression,
+         tsls]
     rows: [design]
     columns: [estimator]
     measures: [mse]
@@ -207,6 +209,8 @@ tables:
     decimals: 5
   beta:
     title: Errors of beta when self-tuned
-    where: {target: beta, estimator: [florens_johannes, florens_lapenta, sieve, kernel_regression, tsls]}
+    where:
+      target: beta
+      estimator: [florens_johannes, florens_lapenta, sieve, gaussian_process, kernel_regression, tsls]
     rows: [estimator]
     measures: [bias, sd, mse, mse_ratio]
