@@ -52,6 +52,11 @@ class Expansion:
                 if name not in study.designs:
                     message = f"no design is labelled '{name}'.{suggest(name, study.designs)}"
                     raise PlacedError(("estimators", label, "designs"), message)
+            sizes = {n for name in entry.designs or study.designs for n in study.designs[name].n}
+            for n in entry.n or ():
+                if n not in sizes:
+                    message = f"none of its designs has n = {n}."
+                    raise PlacedError(("estimators", label, "n"), message)
             size = math.prod(_length(values) for values in entry.grid.values())
             cells += size * sum(scenarios[name] for name in entry.designs or study.designs)
             if cells > MAX_CELLS:
@@ -70,6 +75,8 @@ class Expansion:
         groups = []
         for label, estimator in self._study.estimators.items():
             if recipe.label not in (estimator.designs or [recipe.label]):
+                continue
+            if recipe.n not in (estimator.n or [recipe.n]):
                 continue
             here = ("estimators", label)
             with at(*here, "method"):

@@ -36,6 +36,12 @@ IntervalName = Annotated[
         {"anyOf": [{"const": k, "description": kind.summary} for k, kind in INTERVALS.items()]}
     ),
 ]
+Sizes = Annotated[
+    list[Annotated[Whole, Field(ge=2, le=MAX_N)]],
+    Field(min_length=1),
+    AfterValidator(distinct),
+    BeforeValidator(listed, json_schema_input_type=int | list[int]),
+]
 
 
 class Sequence(Model):
@@ -84,12 +90,7 @@ class Truth(Model):
 class DesignEntry(Model):
     """A data-generating process."""
 
-    n: Annotated[
-        list[Annotated[Whole, Field(ge=2, le=MAX_N)]],
-        Field(min_length=1),
-        AfterValidator(distinct),
-        BeforeValidator(listed, json_schema_input_type=int | list[int]),
-    ]
+    n: Sizes
     """The sample size, or a list of them."""
     parameters: dict[str, Annotated[Numbers, AfterValidator(distinct)]] = Field(
         default_factory=dict
@@ -128,6 +129,8 @@ class EstimatorEntry(Model):
     """Replaces the design's roles."""
     designs: Labels | None = None
     """The designs that it runs on; all by default."""
+    n: Sizes | None = None
+    """The sample sizes that it runs at; all by default."""
     benchmark: Label | None = None
     """Another estimator, whose best cell divides this one's MSE to give `mse_ratio`."""
     details: bool = True
