@@ -13,7 +13,7 @@ import numpy as np
 
 from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod, centred
-from npivsim.model.fit import Basis
+from npivsim.model.fit import Basis, Query
 from npivsim.model.method import Candidates, role_refusal
 from npivsim.model.options import (
     BANDWIDTH,
@@ -28,6 +28,7 @@ from npivsim.model.options import (
 )
 from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.model.spectral import SpectralOperator
+from npivsim.model.tikhonov_scan import TikhonovScan
 from npivsim.model.unit_interval import require_unit_interval
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
@@ -36,12 +37,13 @@ from npivsim.numerics.maps import Factors, FunctionMap, LinearMap, WeightedKerne
 from npivsim.numerics.smoothers import Smoother
 from npivsim.tuning.registry import rule_option
 from npivsim.tuning.residual import RULE_PENALTIES
+from npivsim.tuning.search import Scan, Scanning
 
 _MOST_ITERATIONS = 2**20
 
 
 @dataclass(frozen=True)
-class Darolles(NormalizingMethod):
+class Darolles(NormalizingMethod, Scanning):
     """Definition 4.2, under any of four regularisation schemes."""
 
     name = "darolles"
@@ -108,6 +110,16 @@ class Darolles(NormalizingMethod):
             "alpha": ladders.PENALTIES[3:],
             "iterations": [count for count in ladders.ITERATION_COUNTS if count < _MOST_ITERATIONS],
         }
+
+    def scanner(self, sample: Sample, cheap: Candidates, query: Query) -> Scan | None:
+        form = self._scheme, self.degree, self.system, self.kernel, self.start, tuple(cheap)
+        if form != ("tikhonov", 0, "simplified", "gaussian", "zero", ("alpha",)):
+            return None
+        if sample.z.shape[1] > 1:
+            return None
+        level = sample.y.mean() if self.normalize else 0.0
+        scan = TikhonovScan(sample, level, query.points, np.array(cheap["alpha"]))
+        return lambda method: scan.curves(method.bandwidth_z, method.bandwidth_w)
 
     def filter(self, spectrum: Spectrum) -> Filter:
         if self._scheme == "landweber":

@@ -1,10 +1,11 @@
 """The B-spline sieve estimator: two-stage least squares on splines of z and of w."""
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import product
+from functools import partial, reduce
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from npivsim.model.method import Adjusting, Candidates, Operator, role_refusal
 from npivsim.model.options import choice, option, whole
 from npivsim.model.sample import Roles, Sample, latest
 from npivsim.model.shapes import SHAPES, ShapedFit
-from npivsim.model.span import WHOLE_ROWS, Builder, Span, instrument_span
+from npivsim.model.span import WHOLE_ROWS, Builder, Span, instrument_span, side_by_side
 from npivsim.model.two_stage import two_stage_fit
 from npivsim.model.two_stage_grid import two_stage_grid
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import SplineBasis
 from npivsim.numerics.gaussian import row_products
+from npivsim.numerics.splines import spline_values
 from npivsim.tuning.registry import rule_option
 from npivsim.tuning.search import Survey, Surveying
 
@@ -97,26 +99,34 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
         return latest(sample, "survey", key, lambda: self._survey(sample, ladders, query))
 
     def _survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
-        z, w = np.sort(sample.z, axis=0), np.sort(sample.w, axis=0)
-        if all(map(_is_binary, w.T[_is_splined(sample.roles)])):  # No spline of them differs.
+        z, w = np.sort(sample.z, axis=0), _graded(sample, ordered=True)
+        kinds = [[each] for each in _crossed(ladders, "knots")]
+        if not w:  # No spline of a binary instrument differs, so one pass serves all.
+            kinds = [_crossed(ladders, "knots")]
             ladders = {
                 k: v[:1] if k in ("degree_w", "segments_w") else v for k, v in ladders.items()
             }
         options, numbers, sizes = [], [], []
-        for knots in _crossed(ladders, "knots"):
-            bases: list[tuple[dict[str, Any], Basis]] = []
-            builders: list[tuple[dict[str, Any], Builder]] = []
-            for own in _crossed(ladders, "degree_z", "segments_z"):
+        for kind in kinds:
+            bases: list[tuple[dict[str, Any], list[SplineBasis]]] = []
+            recipes: list[tuple[dict[str, Any], _Recipe]] = []
+            for knots, own in product(kind, _crossed(ladders, "degree_z", "segments_z")):
                 with suppress(EstimationError):
-                    bases.append((own, replace(self, **knots, **own).basis(z)))
+                    bases.append((knots | own, replace(self, **knots, **own)._axes(z)))
             for own in _crossed(ladders, "degree_w", "segments_w", "basis_w"):
                 with suppress(EstimationError):
-                    builders.append((own, replace(self, **knots, **own).instruments(sample, w)))
-            if bases and builders:
+                    recipes.append((own, replace(self, **kind[0], **own)._recipe(sample, w)))
+            if bases and recipes:
+                every = [each for _, each in recipes]
+                # With effects, each set of instruments is adjusted whole, so they take turns.
+                groups = [[each] for each in every] if sample.effects else [every]
                 found, ranks = two_stage_grid(
-                    sample, [each for _, each in bases], [each for _, each in builders], query
+                    sample,
+                    partial(_tensor_products, [each for _, each in bases]),
+                    [_builder(sample, group) for group in groups],
+                    query,
                 )
-                options += [{**knots, **of_z, **of_w} for of_z, _ in bases for of_w, _ in builders]
+                options += [of_z | of_w for of_z, _ in bases for of_w, _ in recipes]
                 numbers.append(found.reshape(-1, found.shape[2]))
                 sizes.append(np.tile(ranks, len(bases)))
         if not options:
@@ -126,8 +136,7 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
 
     def basis(self, z: Array) -> Basis:
         """Return the tensor product of the splines of z."""
-        splines = [self.splines_of_z(column) for column in z.T]
-        _require_room(math.prod([each.size for each in splines]), len(z))
+        splines = self._axes(z)
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
             axes = [each(points[:, k], k == derivative) for k, each in enumerate(splines)]
@@ -135,26 +144,25 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
 
         return Basis(evaluate, exact_derivative=evaluate)
 
-    def instruments(self, sample: Sample, ordered: Array | None = None) -> Builder:
-        """Return the functions of w. `ordered`, which is w with each column sorted, saves time."""
-        splined, mean = _is_splined(sample.roles), sample.w.mean(axis=0)
-        columns = (sample.w if ordered is None else ordered).T[splined]
-        splines = [_ends(each) if _is_binary(each) else self.splines_of_w(each) for each in columns]
-        tensor = (self.basis_w or ("tensor" if len(splines) <= 2 else "additive")) == "tensor"
-        if tensor:
-            _require_room(math.prod([each.size for each in splines]), sample.n)
-        pairs = np.triu_indices(len(splines) * (self.basis_w != "separate"), 1)
+    def instruments(self, sample: Sample) -> Builder:
+        """Return the functions of w."""
+        build = _builder(sample, [self._recipe(sample, _graded(sample))])
+        return lambda rows: build(rows)[0]
 
-        def build(rows: slice) -> Array:
-            w, centred = sample.w[rows], sample.w[rows] - mean
-            axes = [each(column) for each, column in zip(splines, w.T[splined], strict=True)]
-            ones, linear = np.ones((len(w), 1)), centred[:, ~splined]
-            if tensor:
-                return np.hstack([reduce(row_products, axes, ones), linear])
-            varied = centred[:, splined]
-            return np.hstack([ones, *axes, varied[:, pairs[0]] * varied[:, pairs[1]], linear])
+    def _axes(self, z: Array) -> list[SplineBasis]:
+        splines = [self.splines_of_z(column) for column in z.T]
+        _require_room(math.prod([each.size for each in splines]), len(z))
+        return splines
 
-        return build
+    def _recipe(self, sample: Sample, graded: dict[int, Array]) -> "_Recipe":
+        splined = np.flatnonzero(_is_splined(sample.roles)).tolist()
+        splines = {k: self.splines_of_w(column) for k, column in graded.items()}
+        kind = self.basis_w or ("tensor" if len(splined) <= 2 else "additive")
+        if kind == "tensor":
+            splines = {k: splines.get(k) or _ends(sample.w[:, k]) for k in splined}
+            _require_room(math.prod([each.size for each in splines.values()]), sample.n)
+        pairs = list(combinations(splined, 2)) if kind == "additive" else []
+        return _Recipe(splines, kind == "tensor", pairs)
 
     def splines_of_z(self, column: Array) -> SplineBasis:
         """Return the splines of one regressor."""
@@ -177,12 +185,65 @@ class _Projection(Operator):
         return ShapedFit(free.projection, method) if method.shape else free
 
 
+@dataclass(frozen=True)
+class _Recipe:
+    """One set of functions of w. A column that has no splines enters linearly."""
+
+    splines: dict[int, SplineBasis]
+    is_tensor: bool
+    #: The columns whose products are among the functions.
+    pairs: list[tuple[int, int]]
+
+
+def _builder(sample: Sample, recipes: list[_Recipe]) -> Callable[[slice], list[Array]]:
+    """Return the way to build some rows of each recipe."""
+    mean = latest(sample, "mean of w", None, lambda: sample.w.mean(axis=0))
+    splined = sorted({k for recipe in recipes for k in recipe.splines})
+
+    def build(rows: slice) -> list[Array]:
+        w = sample.w[rows]
+        centred, ones, found = np.subtract(w, mean, order="F"), np.ones((len(w), 1)), []
+        values = {
+            k: iter(_values([each.splines[k] for each in recipes if k in each.splines], w[:, k]))
+            for k in splined
+        }
+        for recipe in recipes:
+            parts = [next(values[k]) for k in recipe.splines]
+            parts = [reduce(row_products, parts)] if recipe.is_tensor and parts else [ones, *parts]
+            parts += [centred[:, j, None] * centred[:, k, None] for j, k in recipe.pairs]
+            if linear := [k for k in range(len(mean)) if k not in recipe.splines]:
+                parts.append(centred[:, linear] if recipe.splines else centred)
+            found.append(side_by_side(parts))
+        return found
+
+    return build
+
+
+def _tensor_products(bases: list[list[SplineBasis]], points: Array) -> list[Array]:
+    axes = [_values(splines, points[:, k]) for k, splines in enumerate(zip(*bases, strict=True))]
+    return [reduce(row_products, each) for each in zip(*axes, strict=True)]
+
+
+def _values(splines: Sequence[SplineBasis], points: Array) -> list[Array]:
+    if not all(each.breaks[0] < each.breaks[-1] for each in splines):
+        return [each(points) for each in splines]
+    return spline_values([(each.breaks, each.degree) for each in splines], points)
+
+
+def _graded(sample: Sample, ordered: bool = False) -> dict[int, Array]:
+    """Return the instruments, by position, that are not in x and have over two values."""
+
+    def positions() -> list[int]:
+        lowest, highest = sample.w.min(axis=0), sample.w.max(axis=0)
+        binary = ((sample.w == lowest) | (sample.w == highest)).all(axis=0)
+        return np.flatnonzero(_is_splined(sample.roles) & ~binary).tolist()
+
+    columns = {k: sample.w[:, k] for k in latest(sample, "graded instruments", None, positions)}
+    return {k: np.sort(each) for k, each in columns.items()} if ordered else columns
+
+
 def _is_splined(roles: Roles) -> NDArray[np.bool_]:
     return np.array([name not in roles.x for name in roles.w])
-
-
-def _is_binary(column: Array) -> bool:
-    return bool(np.all((column == column.min()) | (column == column.max())))
 
 
 def _ends(binary: Array) -> SplineBasis:

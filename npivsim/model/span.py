@@ -1,6 +1,6 @@
 """Matrices with a row for each row of a sample, worked on a block at a time where n is large."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,7 @@ class Columns:
             self._kept = sample.adjusted(build(slice(None)))
         self.width: int = self[:1].shape[1]
         if self._kept is None and sample.n * self.width <= _KEPT_SIZE:
-            kept = np.empty((sample.n, self.width))
+            kept = np.empty((sample.n, self.width), order="F")
             for rows in blocks(self):
                 kept[rows] = self[rows]
             self._kept = kept
@@ -47,6 +47,14 @@ def blocks(*matrices: Columns) -> Iterator[slice]:
     if sample.n <= WHOLE_ROWS or sample.effects:
         return iter([slice(None)])
     return row_blocks(sample.n, 4 * sum(each.width for each in matrices))
+
+
+def side_by_side(parts: Sequence[Array]) -> Array:
+    """Join columns and matrices of equal height. Each column is contiguous, to be copied fast."""
+    if len(parts) == 1 and parts[0].ndim == 2:
+        return parts[0]
+    rows = [each.T if each.ndim == 2 else each[None] for each in parts]
+    return np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(parts[0])))).T
 
 
 def gram(columns: Columns) -> Array:

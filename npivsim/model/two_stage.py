@@ -8,7 +8,7 @@ import numpy as np
 from npivsim.errors import EstimationError
 from npivsim.model.fit import Basis, Fit, Query
 from npivsim.model.sample import Sample, latest
-from npivsim.model.span import WHOLE_ROWS, Columns, Span, blocks, gram, score_products
+from npivsim.model.span import WHOLE_ROWS, Columns, Span, blocks, gram, score_products, side_by_side
 from npivsim.numerics.arrays import Array
 
 
@@ -35,7 +35,7 @@ class Projection:
 
     def unadjusted(self, rows: slice) -> Array:
         """Return these rows of X as they are in the sample."""
-        return np.hstack([self.sample.x[rows], self.basis.evaluate(self.sample.z[rows])])
+        return side_by_side([self.sample.x[rows], self.basis.evaluate(self.sample.z[rows])])
 
     @cached_property
     def products(self) -> Array:
@@ -48,7 +48,7 @@ class Projection:
         span, width = self.span, self.regressors.width
         squares, total = np.zeros(width), np.zeros((span.columns.width if span else 0, width + 1))
         for rows in blocks(self.regressors, span.columns if span else self.regressors):
-            block = np.column_stack([self.regressors[rows], self.y[rows]])
+            block = side_by_side([self.regressors[rows], self.y[rows]])
             squares += np.einsum("ij,ij->j", block, block)[:-1]
             if span is None:
                 total = np.asarray(np.linalg.qr(np.vstack([total, block]), mode="r"))

@@ -1,8 +1,6 @@
 """Bases of functions, quadrature nodes, and maps to the unit interval."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.gaussian import row_blocks
 from npivsim.numerics.smoothers import spread
+from npivsim.numerics.splines import spline_values
 
 
 def midpoints(count: int) -> Array:
@@ -87,20 +86,14 @@ class SplineBasis:
 
     def __call__(self, points: Array, derivative: bool = False) -> Array:
         """Return the basis, or its derivative, at `points`: shape (points, functions)."""
-        return self._splines(points, int(derivative))
+        if not self.breaks[0] < self.breaks[-1]:  # A constant column has no splines.
+            return np.zeros((len(points), self.size))
+        return spline_values([(self.breaks, self.degree)], points, derivative)[0]
 
     @property
     def size(self) -> int:
         """The number of functions."""
         return len(self.breaks) + self.degree - 1
-
-    @cached_property
-    def _splines(self) -> Callable[[Array, int], Array]:
-        from scipy.interpolate import BSpline
-
-        ends = [self.breaks[0]] * self.degree, [self.breaks[-1]] * self.degree
-        knots = np.concatenate([ends[0], self.breaks, ends[1]])
-        return BSpline.construct_fast(knots, np.eye(self.size), self.degree)
 
 
 def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) -> Array:

@@ -43,6 +43,19 @@ class Surveying(ABC):
         """Cross the ladders, simplest candidate first. None leaves them to be tried in turn."""
 
 
+#: Maps a method to beta beside the curve, at every combination of the cheap options in turn.
+#: None leaves them to be solved one by one.
+Scan = Callable[[Any], Array | None]
+
+
+class Scanning(ABC):
+    """A method that can estimate at all values of its cheap options without a whole operator."""
+
+    @abstractmethod
+    def scanner(self, sample: Sample, cheap: Candidates, query: Query) -> Scan | None:
+        """Return the scan, if it serves this method's options."""
+
+
 def closest(
     method: Method,
     sample: Sample,
@@ -91,6 +104,9 @@ class _Search:
         self._cheap, self._costly, self._complete = cheap, costly, complete
         self._visited: dict[Position, tuple[float, Method]] = {}
         self._failure: Exception = EstimationError("no estimate was finite.")
+        self._scan = None
+        if isinstance(method, Scanning) and complete is None:
+            self._scan = method.scanner(sample, cheap, target.query)
 
     def best(self) -> Method:
         sizes = [len(ladder) for ladder in self._costly.values()]
@@ -129,6 +145,11 @@ class _Search:
             self._visited[position] = self._best_at(replace(self._method, **values))
 
     def _best_at(self, method: Method) -> tuple[float, Method]:
+        if self._scan and (scanned := self._scan(method)) is not None:
+            best = _first_least(distances := self._target.distances(scanned))
+            values = list(product(*self._cheap.values()))[best]
+            chosen = dict(zip(self._cheap, values, strict=True))
+            return float(distances[best]), replace(method, **chosen)
         cells, numbers = [], []
         try:
             preview = method.prepare(self._sample).previewer(self._target.query)
