@@ -34,6 +34,10 @@ NEAR_POLE = (
     "the operator has an eigenvalue below -alpha/2, near or past the pole of Tikhonov's filter, "
     "so the estimate may be wild; a larger alpha or integration=exact avoids it"
 )
+FEW_DIGITS = (
+    "the operator is over 1e11 times alpha, so rounding may leave fewer than five digits of the "
+    "estimate; use a larger alpha or smaller bandwidths"
+)
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,8 @@ class TikhonovOperator(Operator):
         if method.weighting == "efficient":
             operator = self._build(efficient_gram(self._w, fit.residuals(), method))
             fit = operator.filtered(operator.spectrum.tikhonov(method.alpha))
+        if not fit.flags and np.abs(operator.spectrum.core).max(initial=0) > 1e11 * method.alpha:
+            fit = replace(fit, flags=(FEW_DIGITS,))
         # The point matrices are not positive semi-definite; the exact ones are.
         if method.integration == "point" and any(operator.spectrum.eigenvalues < -method.alpha / 2):
             return replace(fit, flags=(*fit.flags, NEAR_POLE))

@@ -77,3 +77,20 @@ def test_two_step_residual_criterion_is_a_mean_square_over_the_sample():
         for alpha in RULE_PENALTIES[::10]
     ]
     assert_allclose(actual[::10], np.array(expected), rtol=1e-3)
+
+
+@pytest.mark.parametrize("alpha", [1e-8, 1e-6, 1e-3])
+def test_florens_johannes_is_flagged_wherever_the_order_of_the_rows_changes_it(alpha):
+    flagged = []
+    for outlier in np.arange(0, 7.1, 0.5):
+        sample = with_outliers(draw(0, 1, 2, n=200), 0, outlier)
+        options = {"alpha": alpha, "bandwidth_z": 0.12, "bandwidth_w": 1.1}
+        first, second = (
+            fit_as_given("florens_johannes", sample.take(rows), **options)
+            for rows in (np.arange(200), np.arange(200)[::-1])
+        )
+        change = gap(*(estimates(fit, points_for(sample)) for fit in (first, second)))
+        assert first.flags or change < 1e-4
+        flagged.append(bool(first.flags))
+    assert flagged[-1]
+    assert not flagged[0]
