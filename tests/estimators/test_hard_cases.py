@@ -100,7 +100,7 @@ def test_large_sample_paths_give_the_same_fit(case, monkeypatch):
         sample = case.sample
         fit, query = fit_method(case.name, sample, **case.options), Query(points_for(sample, 4))
         curve = np.append(fit.beta, predict(fit, query, sample.n))
-        return curve, np.vstack(fit.weights(query)), fit.residuals()
+        return curve, fit.residuals(), *(each for each in fit.weights(query) or () if each.any())
 
     expected = results()
     monkeypatch.setattr(gaussian, "DENSE_ROWS", 10)
