@@ -11,7 +11,7 @@ once, and each cell of a grid costs only products with the r x r core R'Q.
 
 from collections.abc import Callable
 from copy import copy
-from typing import Protocol
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -60,8 +60,9 @@ class SpectralOperator(Operator):
         else:
             self.smoothed = source.apply(outcomes)
             self.pushed, core = _push(instrument_gram, regressor_gram)
-        self.spectrum = Spectrum(core)
         self.reduced = self.right.T @ self.smoothed
+        semidefinite = _is_square(instrument_gram) and _is_square(regressor_gram)
+        self.spectrum = Spectrum(core, self.reduced if semidefinite and not self.x.size else None)
 
     def solve(self, method: Regularised) -> LinearFit:
         return self.filtered(method.filter(self.spectrum))
@@ -133,9 +134,14 @@ class SpectralOperator(Operator):
         return of_beta, of_curve + direct_rows if self._direct else of_curve
 
 
+def _is_square(gram: LinearMap) -> TypeGuard[Factors]:
+    """Whether it is held as F F'."""
+    return isinstance(gram, Factors) and gram.left is gram.right
+
+
 def _push(on_w: LinearMap, on_z: Factors) -> tuple[LinearMap, Array]:
     """Return Q and the core. For Gw = F F' and Gz = L L' they are F J and J'J, with J = F'L."""
-    if isinstance(on_w, Factors) and on_w.left is on_w.right and on_z.left is on_z.right:
+    if _is_square(on_w) and _is_square(on_z):
         joint = on_w.left.T @ on_z.left
         return Factors(on_w.left, joint.T), joint.T @ joint
     pushed = on_w.apply(on_z.left)

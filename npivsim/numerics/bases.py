@@ -79,7 +79,8 @@ class SplineBasis:
         places = np.linspace(0, 1, segments + 1) * (len(ordered) - 1)
         below = places.astype(int)
         low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
-        breaks = np.unique(low + (places - below) * (high - low))
+        share, gap = places - below, high - low  # From the nearer end, as np.quantile rounds.
+        breaks = np.unique(np.where(share < 0.5, low + share * gap, high - (1 - share) * gap))
         if degree > 0 and not slivers:
             breaks = _without_slivers(breaks, ordered, degree, segments)
         return cls(breaks, degree)

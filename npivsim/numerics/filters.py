@@ -16,6 +16,7 @@ import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.lanczos import Lanczos
 
 # Smoothers keep constants, so 1 is always an eigenvalue. Rounding must not decide whether a cut-off
 # at 1 keeps it: an eigenvalue this close to the threshold counts as equal, and is dropped.
@@ -55,6 +56,19 @@ class Tikhonov:
                 "operator. Raise it, look for outliers, or change the bandwidths."
             ) from None
         return filtered, filtered / -self.alpha
+
+
+@dataclass(frozen=True)
+class KrylovTikhonov(Tikhonov):
+    """The same, with a quicker way for the one column that every cell of a grid filters."""
+
+    column: Array
+    lanczos: Lanczos
+
+    def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
+        if columns is self.column and (solved := self.lanczos.solve(self.alpha)) is not None:
+            return solved[:, None], solved[:, None] / -self.alpha
+        return super().apply(columns, transposed)
 
 
 @dataclass(frozen=True)
@@ -105,14 +119,18 @@ class MatrixFilter:
 
 
 class Spectrum:
-    """The core S of an operator, from which every filter of a grid is made."""
+    """The core S of an operator, from which every filter of a grid is made.
 
-    def __init__(self, core: Array) -> None:
+    `column`, of shape (rank, 1), is what they will filter. Give it only with a semi-definite core.
+    """
+
+    def __init__(self, core: Array, column: Array | None = None) -> None:
         if not np.isfinite(core).all():
             raise EstimationError(
                 "the estimated operator overflowed. Look for outliers, or change the bandwidths."
             )
         self.core = core
+        self._krylov = None if column is None else (column, Lanczos(core, column[:, 0]))
         self._doublings: dict[float, list[MatrixFilter]] = {}
 
     @cached_property
@@ -129,6 +147,8 @@ class Spectrum:
 
     def tikhonov(self, alpha: float) -> Filter:
         """f = 1 / (alpha + lambda)."""
+        if self._krylov is not None:
+            return KrylovTikhonov(self.core, alpha, *self._krylov)
         return Tikhonov(self.core, alpha)
 
     def iterated_tikhonov(self, alpha: float, order: int) -> Filter:

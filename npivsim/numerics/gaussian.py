@@ -1,7 +1,7 @@
 """The Gaussian kernel matrix K[i, j] = exp(-|a_i - a_j|^2 / 2) of scaled points.
 
-Three forms give the same products: the matrix itself where n is small, a pivoted Cholesky factor
-for each dimension where their ranks are low, and blocks of rows otherwise.
+Three forms give the same products: the matrix itself where n is small, a factor for each
+dimension where their ranks are low, and blocks of rows otherwise.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.interval_factor import interval_factor
 from npivsim.progress import track
 
 #: No entry of K - F F' exceeds this, where F is the factor.
@@ -84,7 +85,7 @@ class GaussianMatrix:
         self.points = points
         n, dimensions = points.shape
         #: Whether the matrix is held, which is the quickest form for small samples.
-        self.is_dense = n <= DENSE_ROWS and (dimensions > 1 or n <= 300)
+        self.is_dense = n <= DENSE_ROWS and (dimensions > 1 or n <= 150)
 
     def apply(self, columns: Array) -> Array:
         """Return K @ columns."""
@@ -148,11 +149,19 @@ class GaussianMatrix:
         (n, dimensions), factors, room = self.points.shape, [], len(self.points)
         for column in self.points.T:
             limit = min(int(12 * np.sqrt(n)), FACTOR_SIZE // (n * dimensions), room)
-            if (factor := pivoted_cholesky(column[:, None], limit)) is None:
+            if (factor := _axis_factor(column, limit)) is None:
                 return []
             factors.append(np.ascontiguousarray(factor) if dimensions > 1 else factor)
             room //= factor.shape[1]
         return factors
+
+
+def _axis_factor(column: Array, limit: int) -> Array | None:
+    """In small samples the time goes on the pivots' loop. In large ones, on each extra column."""
+    factor = interval_factor(column) if len(column) <= DENSE_ROWS else None
+    if factor is not None and factor.shape[1] <= limit:
+        return factor
+    return pivoted_cholesky(column[:, None], limit)
 
 
 def row_products(first: Array, second: Array) -> Array:

@@ -56,3 +56,25 @@ def test_overflowed_operator_is_an_estimation_error():
 def test_a_penalty_lost_in_rounding_is_named_as_the_cause():
     with pytest.raises(EstimationError, match="the penalty is lost"):
         Spectrum(np.full((2, 2), 2.0**100)).tikhonov(0.1).apply(np.ones((2, 1)))
+
+
+def test_cutoff_drops_an_eigenvalue_that_equals_its_threshold_but_for_rounding():
+    for rounding in (-1e-13, 0, 1e-13):
+        made = Spectrum(np.diag([1 + rounding, 0.5])).cutoff(1.0)
+        assert not made.apply(np.eye(2))[0].any()
+
+
+@pytest.mark.parametrize("size", [1.0, 0.0])
+@pytest.mark.parametrize("rank", [1, 3, 60])
+def test_krylov_solves_equal_the_closed_form_whatever_their_order(rank, size):
+    generator = np.random.default_rng(0)
+    vectors = np.linalg.qr(generator.normal(size=(60, 60)))[0]
+    values = np.where(np.arange(60) < rank, 0.3 ** np.arange(60), 0)
+    core, column = (vectors * values) @ vectors.T, size * generator.normal(size=(60, 1))
+    used = Spectrum(core, column)
+    # The smallest penalty needs too many steps at full rank, and is solved directly.
+    for alpha in (1e-7, 10, 0.01, 0.3):
+        solved = used.tikhonov(alpha).apply(column)[0]
+        expected = (vectors / (values + alpha)) @ vectors.T @ column
+        assert_allclose(solved, expected, rtol=0, atol=1e-14 / alpha**2 + 1e-14)
+        assert (solved == Spectrum(core, column).tikhonov(alpha).apply(column)[0]).all()

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from npivsim.errors import EstimationError
 from npivsim.numerics import gaussian
+from npivsim.numerics.interval_factor import WIDEST, interval_factor
 
 GENERATOR = np.random.default_rng(0)
 POINTS = {
@@ -41,6 +42,14 @@ def test_factor_meets_its_tolerance_in_every_entry(shape):
 def test_factor_has_one_column_for_each_distinct_point_and_respects_its_limit():
     assert gaussian.pivoted_cholesky(POINTS["ties"], 25).shape == (500, 25)
     assert gaussian.pivoted_cholesky(POINTS["ties"], 24) is None
+
+
+@pytest.mark.parametrize("width", [1e-9, 0.5, 0.51, 3, 11.2, WIDEST])
+def test_interval_factor_meets_the_tolerance_in_every_entry(width):
+    points = 5 + np.linspace(0, width, 701)[:, None]
+    factor = interval_factor(points[:, 0])
+    assert np.abs(factor @ factor.T - whole(points)).max() <= gaussian.TOLERANCE
+    assert factor.shape[1] < 12 + 2.6 * width
 
 
 def test_products_need_no_factor_but_a_solve_refuses_too_high_a_rank(monkeypatch):
