@@ -13,8 +13,8 @@ from tests.support import DEADLINE, ROOT
 
 #: Each part may import only itself and those before it.
 LAYERS = (
-    "version errors progress disk numerics model posterior tuning estimators inference estimation "
-    "plugins data designs study simulation analysis report fitting runs cli __main__"
+    "version errors progress disk processes numerics model posterior tuning estimators inference "
+    "estimation plugins data designs study simulation analysis report fitting runs cli __main__"
 ).split()
 FITTING = {"posterior", "tuning", "estimators", "estimation"}
 #: Parts that come earlier and still must not be imported.

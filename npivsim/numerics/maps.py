@@ -73,8 +73,6 @@ class WeightedKernel:
     def factors(self) -> Factors:
         """Return M in low-rank form."""
         factor = self.kernel.factor
-        if self.kernel.is_dense and self.left.shape[1] * factor.shape[1] > len(factor):
-            return Factors(self._whole, np.eye(len(factor)))
         return Factors(row_products(self.left, factor), row_products(self.right, factor))
 
     def _worth_forming(self, columns: Array) -> bool:

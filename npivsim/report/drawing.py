@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from npivsim.errors import RunError
+from npivsim.processes import follow_parent, launching, usable_cores
 from npivsim.progress import counting
 from npivsim.report.canvas import Canvas
-from npivsim.simulation.dispatch import usable_cores
-from npivsim.simulation.launch import launching
-from npivsim.simulation.worker import follow_parent
 
 Drawn = TypeVar("Drawn")
 

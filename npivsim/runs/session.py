@@ -17,13 +17,14 @@ from npivsim.analysis.summarise import Summary, summarise
 from npivsim.disk import locked
 from npivsim.errors import InputError, RunError
 from npivsim.plugins import load_plugins
+from npivsim.processes import usable_cores
 from npivsim.progress import counting
 from npivsim.runs.announcement import DRAWS, PAST, Run, note_as_past, pending_key
 from npivsim.runs.examples import series_from_examples
 from npivsim.runs.folder import require_known_format
 from npivsim.runs.writing import results_of, write_results
 from npivsim.simulation.backlog import Inventory, KeyedScenario, Runner
-from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes, usable_cores
+from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes
 from npivsim.simulation.memory import require_memory
 from npivsim.simulation.store import Store
 from npivsim.study.loading import LoadedStudy

@@ -8,11 +8,11 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from npivsim.processes import follow_parent, launching
 from npivsim.simulation.batch import Batch, Task
 from npivsim.simulation.identity import code_fingerprint
-from npivsim.simulation.launch import launching
 from npivsim.simulation.replicate import run_task
-from npivsim.simulation.worker import follow_parent, work
+from npivsim.simulation.worker import work
 
 
 class WorkerLostError(Exception):
@@ -100,10 +100,3 @@ def _dropping_tasks_quietly() -> Iterator[None]:
         yield
     finally:
         threading.excepthook = previous
-
-
-def usable_cores() -> int:
-    """Return the cores that this process may use, within its affinity and any container's quota."""
-    from joblib import cpu_count
-
-    return cpu_count()

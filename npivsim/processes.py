@@ -1,8 +1,10 @@
-"""Keeps Ctrl-C and SIGTERM from landing in the middle of starting workers."""
+"""Worker processes: how many may run, how they start under Ctrl-C, and how they end."""
 
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -52,3 +54,31 @@ def _ctrl_c_blocked() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def follow_parent(parent: int, run: str = "") -> None:
+    """Leave Ctrl-C to the parent, and end this process when the parent is gone, however it went.
+
+    joblib keeps its workers for as long as these arguments are equal, so a new `run` gets new ones.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    if sys.platform == "win32":  # There, getppid goes on naming a parent that has ended.
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+    os._exit(1)
+
+
+def usable_cores() -> int:
+    """Return the cores that this process may use, within its affinity and any container's quota."""
+    from joblib import cpu_count
+
+    return cpu_count()
