@@ -176,11 +176,12 @@ def _clusters(table: Table, roles: Roles, read: Readings, used: Mask) -> Indices
 def _note_lone_labels(variables: Variables) -> list[str]:
     notes = []
     for name, labels in variables.items():
-        if isinstance(labels, Labels):
-            if lone := list(compress(labels.names, np.bincount(labels.codes) == 1)):
-                notes.append(
-                    f"Column '{name}' has just one row for {listing(lone)}: check the spelling."
-                )
+        if not isinstance(labels, Labels):
+            continue
+        if lone := list(compress(labels.names, np.bincount(labels.codes) == 1)):
+            notes.append(
+                f"Column '{name}' has just one row for {listing(lone)}: check the spelling."
+            )
     return notes
 
 

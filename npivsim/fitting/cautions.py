@@ -21,7 +21,7 @@ def warnings_of(found: Findings) -> Iterator[str]:
         yield f"{flag[0].upper()}{flag[1:]}."
     for name in found.fitted.given.unused():
         yield f"The option {name} has no effect on this scheme."
-    if any(np.isnan(band.se).any() for band in (found.beta, *found.curves[:1])):
+    if any(np.isnan(band.lower).any() for band in (found.beta, *found.curves[:1])):
         other = "" if found.inference.kind.resamples else " The bootstrap interval does."
         yield f"{found.method.name} gives no standard error here.{other}"
     yield from _of_clusters(found.sample)

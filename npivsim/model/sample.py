@@ -136,8 +136,8 @@ class Sample:
         block: Array = columns[:, None] if columns.ndim == 1 else columns
         root = self.root_weights
         if self.effects:
-            given, block = block, np.empty(block.shape)
-            for few in row_blocks(block.shape[1], 4 * self.n):
+            given, block = block, np.empty_like(block, order="C")
+            for few in row_blocks(given.shape[1], 4 * self.n):
                 block[:, few] = self._without_effects(given[:, few])
         return (block if self.weights is None else block * root[:, None]).reshape(columns.shape)
 

@@ -1,8 +1,8 @@
 """A factor of the Gaussian kernel matrix of one column, in one pass over the points.
 
-exp(-(a - b)^2 / 2) is sqrt(2 / pi) times the integral of exp(-(a - t)^2) exp(-(b - t)^2) over t, and
-the trapezoid rule gives that integral to rounding. So the bumps at its nodes are a factor. They are
-rotated to the few directions that any point of an interval needs, which are found once for each width.
+exp(-(a - b)^2 / 2) is sqrt(2 / pi) times the integral of exp(-(a - t)^2) exp(-(b - t)^2) over t,
+and the trapezoid rule gives that integral to rounding. So the bumps at its nodes are a factor. They
+are rotated to the few directions that any point of an interval needs, found once for each width.
 """
 
 import math
@@ -40,7 +40,8 @@ def _bumps(values: Array, nodes: Array) -> Array:
 def _directions(width: float) -> tuple[Array, Array]:
     """Return the nodes, and the rotation times the root of the rule's weight."""
     count = math.ceil((width / 2 + _REACH) / _SPACING)
-    nodes, root = _SPACING * np.arange(-count, count + 1), (2 * _SPACING**2 / math.pi) ** 0.25
+    nodes: Array = _SPACING * np.arange(-count, count + 1, dtype=np.float64)
+    root = (2 * _SPACING**2 / math.pi) ** 0.25
     # Chebyshev points weight the ends, where the error would otherwise be largest.
     probes = width / 2 * np.cos(np.linspace(0, math.pi, 2 * len(nodes)))
     left, sizes, right = np.linalg.svd(root * _bumps(probes, nodes), full_matrices=False)

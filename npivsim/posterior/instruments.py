@@ -26,7 +26,7 @@ class _Cosines:
 
     def __call__(self, values: Array) -> Array:
         ranks = np.interp(values, self._quantiles, self._ranks)
-        return chebvander(np.cos(np.pi * ranks), self._terms)[:, 1:]
+        return np.asarray(chebvander(np.cos(np.pi * ranks), self._terms)[:, 1:], np.float64)
 
 
 class InstrumentFunctions:

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from npivsim.model.span import whitening
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, Indices
 from npivsim.posterior.priors import matern_5_2
 from npivsim.posterior.space import Space
 
@@ -29,8 +29,8 @@ class LandmarkSpace(Space):
 
     def __init__(self, z: Array, y: Array, arguments: Array, linear: Array) -> None:
         super().__init__(z)
-        values = (np.unique(column) for column in self.scaled(z).T)
-        self._levels = {k: each for k, each in enumerate(values) if 2 < len(each) <= _FEW_VALUES}
+        levels = (np.unique(column) for column in self.scaled(z).T)
+        self._levels = {k: each for k, each in enumerate(levels) if 2 < len(each) <= _FEW_VALUES}
         rows = _spread_rows(y, z, _SEARCH_ROWS)
         parts = self._parts(self.scaled(arguments[rows]))
         self._lengths = _likeliest_lengths(parts, y[rows], linear[rows])
@@ -80,7 +80,7 @@ def _distances(first: Array, second: Array) -> Array:
     return cdist(first, second)
 
 
-def _spread_rows(y: Array, z: Array, count: int) -> Array:
+def _spread_rows(y: Array, z: Array, count: int) -> Indices:
     """Return up to `count` rows from all over the sample, whatever the order of its rows."""
     order = np.lexsort((y, z[:, 0]))
     return order[np.linspace(0, len(y) - 1, min(count, len(y))).astype(int)]
@@ -117,7 +117,7 @@ def _likeliest_lengths(parts: list[Array], y: Array, linear: Array) -> Array:
         covariance.flat[:: len(y) + 1] += noise**2
         root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
         whitened = solve_triangular(root, targets, lower=True, check_finite=False)
-        logs = np.log(np.linalg.qr(whitened, mode="r").diagonal() ** 2 + 1e-24)
+        logs = np.log(np.diagonal(np.linalg.qr(whitened, mode="r")) ** 2 + 1e-24)
         free = len(y) - flat.shape[1]
         return float(2 * np.log(root.diagonal()).sum() + logs[:-1].sum() + free * logs[-1])
 

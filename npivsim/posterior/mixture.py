@@ -119,7 +119,9 @@ class Mixture:
         left = self._moments.target - curves @ self._moments.design[:, self._count :].T
         return np.concatenate([left @ self._to_linear.T, curves], axis=-1)
 
-    def _curve_draws(self, counts: Array, generator: np.random.Generator) -> Iterator[Array]:
+    def _curve_draws(
+        self, counts: NDArray[np.int64], generator: np.random.Generator
+    ) -> Iterator[Array]:
         for prior, contamination in np.argwhere(counts.sum(axis=2)):
             each, own = self._components[prior], counts[prior, contamination]
             means = np.repeat(each.means[contamination], own, axis=0)

@@ -71,9 +71,6 @@ class PathRegressors(Regressors):
         self._times = midpoints(sample.x.shape[1])[:, None]
         self._mean_path = sample.x.mean(axis=0)
         self._size = np.sqrt(sample.x.var(axis=0).mean()) or 1.0
-        self._space_and_one = lambda points, derivative=None: np.column_stack(
-            [np.full(len(points), derivative is None), space.functions(points, derivative)]
-        )
         super().__init__(sample, space)
 
     def of_curve(self, query: Query) -> Array:
@@ -89,3 +86,7 @@ class PathRegressors(Regressors):
     def _functions(self, rows: slice) -> Array:
         path = (self._sample.x[rows] - self._mean_path) / self._size
         return path @ self._space_and_one(self._times) / len(self._times)
+
+    def _space_and_one(self, points: Array, derivative: int | None = None) -> Array:
+        constant = np.full(len(points), derivative is None)
+        return np.column_stack([constant, self.space.functions(points, derivative)])

@@ -125,8 +125,9 @@ def test_only_the_bias_aware_band_is_offered():
 
 def test_fit_gives_a_band_by_default_and_warns_of_a_false_shape():
     sample = simulated(np.square)
-    with pytest.warns(UserWarning, match="reject, at the 5% level, that phi is increasing"):
-        result = npivsim.fit(y=sample.y, z=sample.z, w=sample.w, options={"shape": "increasing"})
+    result = npivsim.fit(y=sample.y, z=sample.z, w=sample.w, options={"shape": "increasing"})
+    (warning,) = result.warnings
+    assert "reject, at the 5% level, that phi is increasing" in warning
     table = result.tidy()
     assert np.all((table.lower <= table.estimate) & (table.estimate <= table.upper))
 

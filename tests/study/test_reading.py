@@ -54,7 +54,7 @@ def test_every_way_of_saving_a_study_gives_the_same_cells(content):
 
 def test_a_study_as_people_type_and_paste_it_gives_the_clean_files_results():
     extra = "  linear: {method: tsls}\ntables: {main: {measures: [mse], rows: [n]}}\n"
-    run("--out", "clean", study=write_study(("0.6}", "0.6, scheme: tikhonov}"), extra=extra))
+    run("--out", "clean", study=write_study(("0.6}", "0.6, weighting: efficient}"), extra=extra))
     typed = [
         ("seed: 7", 'Seed: "7"'),
         ("[60]", "['60']"),
@@ -63,7 +63,7 @@ def test_a_study_as_people_type_and_paste_it_gives_the_clean_files_results():
         ("2*w2 - u", "2\u00d7w2 \u2212 u"),
         ("slope*x + 0.25*z**2", "slope\u00b7x + 0.25\u2009\u00d7\u200bz²"),
         ("florens_johannes", "Florens-Johannes"),
-        ("bandwidth_w: 0.6}", "Bandwidth_W: 0.6, scheme: Tikhonov}"),
+        ("bandwidth_w: 0.6}", "Bandwidth_W: 0.6, weighting: Efficient}"),
         ("[sandwich,", "[Sandwich,"),
     ]
     write_study(*typed, extra=extra.replace("tsls", "TSLS").replace("mse", "MSE"))

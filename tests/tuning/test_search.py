@@ -90,7 +90,10 @@ def test_tuned_estimate_follows_the_units_and_ignores_the_order_of_the_rows(name
         z=units_z * (sample.z + 7),
         w=units_w * sample.w - 3,
     )
-    other = tuned_fit(name, rescaled.take(np.random.default_rng(0).permutation(sample.n)))
+    # The split sieve's stages take the two halves of the rows, so rows move within their half.
+    parts = np.array_split(np.arange(sample.n), 2 if name == "split_sieve" else 1)
+    order = np.concatenate([np.random.default_rng(0).permutation(part) for part in parts])
+    other = tuned_fit(name, rescaled.take(order))
     if name == "functional_regression":
         curve = other.curve(Query(points)) / (40 * 200)
     else:

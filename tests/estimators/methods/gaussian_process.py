@@ -24,14 +24,14 @@ def twin(sample, points, *, rule="pilot"):
     posterior = posterior_for(GaussianProcess(), sample, rule == "moments")
     evidence, mixture = posterior._evidence, posterior._mixture
     parts = [each for each in (mixture._moments, mixture._doubtful) if each is not None]
-    design = np.vstack([each.design for each in parts])
+    matrix = np.vstack([each.design for each in parts])
     target = np.concatenate([each.target for each in parts])
     noises = [block_diag(*each) for each in product(*(each.noises for each in parts))]
     logs, means = [], []
     for prior, size, noise in product(evidence._family, evidence._sizes, noises):
         root = block_diag(np.diag(evidence.regressors.diffuse), size * prior.root)
         white = np.linalg.inv(np.linalg.cholesky(noise))
-        stacked = np.vstack([white @ design @ root, np.eye(root.shape[1])])
+        stacked = np.vstack([white @ matrix @ root, np.eye(root.shape[1])])
         found, misfit = np.linalg.lstsq(stacked, np.append(white @ target, 0 * root[0]))[:2]
         volume = np.linalg.slogdet(stacked.T @ stacked)[1] + np.linalg.slogdet(noise)[1]
         logs.append(np.log(prior.weight) - (misfit[0] + volume) / 2)
