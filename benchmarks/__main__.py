@@ -8,12 +8,16 @@ import tempfile
 from pathlib import Path
 
 import npivsim
-from benchmarks import commands, fits
+from benchmarks import commands, files, fits
 
 GROUPS = {
     "tables": commands.tables,
     "fits": fits.single_fits,
     "large": fits.large_samples,
+    "long": files.long_files,
+    "wide": files.wide_file,
+    "tuned": commands.self_tuned_study,
+    "report": commands.report,
     "cores": commands.cores,
     "start": commands.start_up,
     "papers": commands.papers,

@@ -33,7 +33,9 @@ def main(study: str, estimator: str, replications: int) -> None:
     loaded, errors = load_study(study), []
     started = time.perf_counter()
     for scenario in loaded.scenarios:
-        (group,) = (each for each in scenario.groups if each.estimator == estimator)
+        group = next((each for each in scenario.groups if each.estimator == estimator), None)
+        if group is None:
+            continue
         (truth,) = (each.truth for each in group.targets if each.name == "phi")
         design, points = Design(scenario.recipe, {}), np.array(group.readout.points)
         estimates = []

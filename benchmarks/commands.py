@@ -2,12 +2,22 @@
 
 import csv
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.measure import NPIVSIM, Line, Measured, agreement, measure
+from benchmarks.measure import (
+    NPIVSIM,
+    RELEASE,
+    Line,
+    Measured,
+    agreement,
+    measure,
+    python_of,
+    released,
+)
 
 HALL, JOHANNES = "hall_horowitz_2003", "florens_johannes_2008"
 DAROLLES = "darolles_fan_florens_renault_2011"
@@ -34,9 +44,9 @@ def tables(scratch: Path) -> Iterator[Line]:
         if study != DAROLLES:
             text = Path("configs", f"{study}.yaml").read_text(encoding="utf-8")
             plain = re.sub(r" +intervals(_at)?: .*\n", "", text).partition("tables:")[0]
-            (scratch / "plain.yaml").write_text(plain, encoding="utf-8")
-            ours = _run(scratch, scratch / "plain.yaml")
-            gap = agreement(_errors(scratch / "plain", estimator), dense.reported["mse"])
+            (path := scratch / f"plain_{study}.yaml").write_text(plain, encoding="utf-8")
+            ours = _run(scratch, path)
+            gap = agreement(_errors(scratch / path.stem, estimator), dense.reported["mse"])
             yield Line("The same without intervals", ours.seconds, ours.megabytes, other, gap)
 
 
@@ -64,14 +74,44 @@ def start_up(scratch: Path) -> Iterator[Line]:
     yield Line("`--help`", ours.seconds, ours.megabytes, ("`import numpy`", bare.seconds))
 
 
+def self_tuned_study(scratch: Path) -> Iterator[Line]:
+    """Both run the study file of version 0.1.0, so that they do the same work."""
+    study = _released_source() / "configs" / "florens_lapenta_2023.yaml"
+    arguments = "run", study, "--replications", 300, "--quiet", "--jobs", 2, "--out"
+    ours = measure(*NPIVSIM, *arguments, scratch / "ours")
+    old = measure(*released(), *arguments, scratch / "old")
+    gap = agreement(*(_errors(scratch / each / study.stem, "fixed m") for each in ("ours", "old")))
+    work = "The Florens-Lapenta study of version 0.1.0, 300 replications"
+    yield Line(work, ours.seconds, ours.megabytes, (RELEASE, old.seconds), gap)
+
+
+def report(scratch: Path) -> Iterator[Line]:
+    """Both read the results that came with version 0.1.0."""
+    found = []
+    for name, command in (("ours", NPIVSIM), ("old", released())):
+        folder = shutil.copytree(_released_source() / "results", scratch / name)
+        measured = measure(*command, "report", "--out", folder)
+        found.append(
+            (measured, f"a page of {(folder / 'report.html').stat().st_size / 1e6:.1f} MB")
+        )
+    (ours, size), (old, old_size) = found
+    other = f"{RELEASE}, {old_size}", old.seconds
+    yield Line(f"`report` on its 12 studies, {size}", ours.seconds, ours.megabytes, other)
+
+
 def papers(scratch: Path) -> Iterator[Line]:
-    ours = _run(scratch, *PAPERS)
-    yield Line("The five papers' main studies", ours.seconds, ours.megabytes)
+    steps = _run(scratch, *PAPERS), measure(*NPIVSIM, "report", "--out", scratch)
+    seconds, megabytes = sum(each.seconds for each in steps), max(s.megabytes for s in steps)
+    yield Line("The five papers' main studies, and their report", seconds, megabytes)
 
 
 def many_replications(scratch: Path) -> Iterator[Line]:
     ours = _run(scratch, HALL, "--replications", 100_000)
     yield Line("100,000 replications of Hall-Horowitz", ours.seconds, ours.megabytes)
+
+
+def _released_source() -> Path:
+    return Path(python_of("RELEASE")).parents[1] / "source"
 
 
 def _run(out: Path, *arguments: object, jobs: int = 2) -> Measured:

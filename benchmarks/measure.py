@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 NPIVSIM = (sys.executable, "-m", "npivsim")
+RELEASE = "version 0.1.0"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,18 @@ class Line:
         if self.gap is not None:
             cells[5] = f"{self.gap:.0e}" if self.gap else "0"
         return f"| {' | '.join(cells)} |"
+
+
+def python_of(baseline: str) -> str:
+    """Return the interpreter of a baseline's own environment, which `make bench` installs."""
+    return os.environ.get(f"{baseline}_PYTHON") or sys.exit(
+        f"Set {baseline}_PYTHON: see make bench."
+    )
+
+
+def released() -> tuple[str, ...]:
+    """Return the command of version 0.1.0. -I keeps it from importing this checkout."""
+    return python_of("RELEASE"), "-I", "-m", "npivsim"
 
 
 def measure(*command: object) -> Measured:
