@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +22,30 @@ FIXED: dict[str, tuple[int, dict[str, Any]]] = {
 
 
 def single_fits(scratch: Path) -> Iterator[Line]:
+    release = python_of("RELEASE")
     for method, instruments in (("sieve", 1), ("darolles", 1), ("darolles", 2)):
         sample = _stored(scratch, 1000, instruments)
-        ours, old = (
-            _fit(sample, python, method=method) for python in (sys.executable, python_of("RELEASE"))
+        ours, old = _quickest(
+            *(partial(_fit, sample, each, method=method) for each in (sys.executable, release))
         )
         work = f"Self-tuned `{method}`, n = 1,000" + ", two instruments" * (instruments == 2)
         yield _line(work, ours, (RELEASE, old.reported["seconds"]))
 
     sample = _stored(scratch, 1000, 1)
     script = python_of("PYNPIV"), HERE / "with_pynpiv.py", sample
-    other = "self-tuned pynpiv with its band", measure(*script, "tuned").reported["seconds"]
-    ours = _fit(sample, sys.executable, interval="bias_aware")
+    ours, theirs = _quickest(
+        partial(_fit, sample, sys.executable, interval="bias_aware"),
+        partial(measure, *script, "tuned"),
+    )
+    other = "self-tuned pynpiv with its band", theirs.reported["seconds"]
     yield _line("Self-tuned `sieve` with its `bias_aware` band", ours, other)
-    ours = _fit(sample, sys.executable, options=FIXED["sieve"][1])
-    theirs = measure(*script, "fixed").reported
-    gap = agreement(ours.reported["answer"], theirs["answer"])
-    yield _line("`sieve` at fixed tuning, n = 1,000", ours, ("pynpiv", theirs["seconds"]), gap)
+    ours, theirs = _quickest(
+        partial(_fit, sample, sys.executable, 21, options=FIXED["sieve"][1]),
+        partial(measure, *script, "fixed"),
+    )
+    gap = agreement(ours.reported["answer"], theirs.reported["answer"])
+    other = "pynpiv", theirs.reported["seconds"]
+    yield _line("`sieve` at fixed tuning, n = 1,000", ours, other, gap)
 
 
 def large_samples(scratch: Path) -> Iterator[Line]:
@@ -52,6 +60,12 @@ def large_samples(scratch: Path) -> Iterator[Line]:
         yield _line(f"`{method}` at fixed tuning, n = 100,000", large, other)
 
 
+def _quickest(*rivals: Callable[[], Measured]) -> list[Measured]:
+    """Keep the best of three turns of each, as the machine's load comes and goes."""
+    turns = zip(*([each() for each in rivals] for _ in range(3)), strict=True)
+    return [min(own, key=lambda each: each.reported["seconds"]) for own in turns]
+
+
 def _stored(scratch: Path, n: int, instruments: int) -> Path:
     """Store a sample of the Darolles design."""
     generator, path = np.random.default_rng(0), scratch / "sample.npz"
@@ -63,7 +77,7 @@ def _stored(scratch: Path, n: int, instruments: int) -> Path:
     return path
 
 
-def _fit(sample: Path, python: str, repeats: int = 21, **arguments: Any) -> Measured:
+def _fit(sample: Path, python: str, repeats: int = 7, **arguments: Any) -> Measured:
     return measure(python, "-I", HERE / "one_fit.py", sample, json.dumps(arguments), repeats)
 
 
