@@ -23,12 +23,12 @@ from npivsim.model.exogenous import is_control, one_endogenous_refusal, with_lin
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Operator
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column
-from npivsim.model.sample import Roles, Sample
+from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import BLOCK_SIZE, exponentiate, kernel, log_kernel, row_blocks
-from npivsim.numerics.maps import WeightedKernel, centre
+from npivsim.numerics.maps import Factors, WeightedKernel, centre
 from npivsim.numerics.smoothers import Smoother, spread
 from npivsim.tuning.registry import rule_option
 
@@ -59,25 +59,35 @@ class LocalIv(NormalizingMethod):
         return spectrum.tikhonov(self.alpha)
 
     def prepare_as_given(self, sample: Sample) -> Operator:
-        bandwidth_w, exogenous = per_column(self.bandwidth_w, sample.w), is_control(sample.roles)
-        on_z = Smoother(sample.z, per_column(self.bandwidth_z, sample.z))
-        curve = (
-            _ControlledCurve(on_z, sample.z, exogenous)
-            if exogenous.any()
-            else _Curve(on_z, sample.z)
-        )
+        key_z, key_w = (self.name, "z", self.bandwidth_z), (self.name, "w", self.bandwidth_w)
+        on_z, curve = remembered(sample, key_z, lambda: self._regressor_side(sample))
+        on_w, source = remembered(sample, key_w, lambda: self._instrument_side(sample))
         operator = SpectralOperator(
             replace(sample, x=sample.x[:, :0]),
-            on_z.matrix.factors(),
-            Smoother(sample.w, bandwidth_w).matrix,
+            on_z,
+            on_w,
             curve.basis(),
-            source=_gradient_ratio(Smoother(sample.w, bandwidth_w, 1), sample),
+            source=source,
             phi_at_sample=curve.at_sample,
             direct=True,
         )
         if not sample.roles.x:
             return operator
         return _LinearPart(operator, sample.x, curve.residual_moments(sample.x))
+
+    def _regressor_side(self, sample: Sample) -> tuple[Factors, "_Curve | _ControlledCurve"]:
+        z, exogenous = sample.z, is_control(sample.roles)
+        smoother = Smoother(z, per_column(self.bandwidth_z, z))
+        curve = _ControlledCurve(smoother, z, exogenous) if exogenous.any() else _Curve(smoother, z)
+        return smoother.matrix.factors(), curve
+
+    def _instrument_side(self, sample: Sample) -> tuple[WeightedKernel, WeightedKernel]:
+        """Return A, and the map from y to psi. They share one kernel matrix."""
+        constant, linear = (
+            Smoother(sample.w, per_column(self.bandwidth_w, sample.w), degree) for degree in (0, 1)
+        )
+        linear.kernel = constant.kernel
+        return constant.matrix, _gradient_ratio(linear, sample)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def solve_second_kind(
         fit = with_linear_part(operator, filter, sample.x, _less(on_z).apply_transposed(rough).T)
     else:
         fit = operator.filtered(filter)
-    singular = np.abs(1 + operator.spectrum.eigenvalues).min() < 1e-4
+    singular = operator.spectrum.has_eigenvalue_near(-1, 1e-4)
     return replace(fit, flags=(NEARLY_SINGULAR,)) if singular else fit
 
 
@@ -103,12 +103,19 @@ class ControlFunction(NormalizingMethod):
         key = (self.name, self.bandwidth_w, self.degree, self.residual)
         control = remembered(sample, key, lambda: self._control(sample.z[:, ~exogenous], sample.w))
         arguments = np.where(exogenous, sample.z, control)
-        on_v = Smoother(arguments, per_column(self.bandwidth_v, arguments), self.degree).matrix
+        on_v = remembered(
+            sample,
+            (*key, self.bandwidth_v),
+            lambda: (
+                Smoother(arguments, per_column(self.bandwidth_v, arguments), self.degree).matrix
+            ),
+        )
         on_controls = None
         if exogenous.any():
             on_controls = Smoother(sample.z[:, exogenous], bandwidth[exogenous], self.degree).matrix
-        on_z, other = Smoother(sample.z, bandwidth, self.degree), _centred(on_v, on_controls)
-        basis = Basis(on_z.rows, on_z.bandwidth)
+        key_z = self.name, "z", self.bandwidth_z, self.degree
+        on_z = remembered(sample, key_z, lambda: Smoother(sample.z, bandwidth, self.degree))
+        basis, other = Basis(on_z.rows, on_z.bandwidth), _centred(on_v, on_controls)
         return Solved(solve_second_kind(sample, on_z, other, _less(other), basis))
 
     def _control(self, z: Array, w: Array) -> Array:

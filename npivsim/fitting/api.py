@@ -18,6 +18,7 @@ from npivsim.fitting.new_rows import regressors_at
 from npivsim.fitting.result import FitResult
 from npivsim.inference.registry import default_interval, require_interval
 from npivsim.model.method import Method, options_of
+from npivsim.numerics.allocator import keep_freed_memory
 from npivsim.numerics.threads import one_thread
 from npivsim.plugins import Plugin, load_plugins, user_traceback
 from npivsim.progress import showing_progress
@@ -95,6 +96,7 @@ def fit(
         inference = replace(inference, interval=default_interval(configured, loaded.sample.roles))
     require_interval(inference.interval, configured, loaded.sample.roles)
     at, _ = regressors_at(loaded, loaded.sample.roles.z, at)
+    keep_freed_memory()
     with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
         try:
             return FitResult(

@@ -107,7 +107,7 @@ def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) 
     def ties(points: Array) -> tuple[Indices, Indices]:
         return ordered.searchsorted(points - blur), ordered.searchsorted(points + blur, "right")
 
-    while len(breaks) > 2:
+    while len(breaks) > 2 and (breaks[1:] - breaks[:-1]).min() < narrow:
         first, past = ties(breaks)
         mass, widths = past - first, np.diff(breaks)
         middle = ties(ordered[np.minimum((first[:-1] + past[1:]) // 2, n - 1)])

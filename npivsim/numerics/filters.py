@@ -8,6 +8,7 @@ Where S is not symmetric, its eigenvectors can be nearly dependent. Then f(S) an
 solves and products, and only the spectral cut-off uses eigenvectors.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -144,6 +145,17 @@ class Spectrum:
     def largest(self) -> float:
         """lambda_max, or 1 for an operator that is zero."""
         return float(self.eigenvalues[0]) if len(self.core) and self.eigenvalues[0] > 0 else 1.0
+
+    def has_eigenvalue_near(self, value: float, distance: float) -> bool:
+        """Whether one lies that close to `value`.
+
+        None can where the shifted core's inverse is small, and that is far quicker to find out.
+        """
+        with suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(self.core - value * np.eye(len(self.core)))
+            if np.linalg.norm(inverse) * distance < 1:
+                return False
+        return bool(np.abs(np.linalg.eigvals(self.core) - value).min() < distance)
 
     def tikhonov(self, alpha: float) -> Filter:
         """f = 1 / (alpha + lambda)."""

@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from npivsim.inference.wald import wald_p_value
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
+from npivsim.numerics.allocator import keep_freed_memory
 from npivsim.numerics.arrays import Array
 from npivsim.plugins import Extensions, Plugin, load_plugins, user_traceback
 from npivsim.simulation.batch import FAILURE, Batch, Event, Task
@@ -37,18 +38,9 @@ def _compiled(recipe: Recipe, extensions: Extensions) -> Design:
     return Design(recipe, extensions.distributions)
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each freed matrix to the system, to be faulted in again.
-
-    Its threshold for that rises to the largest block freed so far, up to 32 MB (see mallopt(3)).
-    """
-    np.empty(30_000_000, dtype=np.uint8)
-
-
 def run_task(task: Task) -> Batch:
     """Compute a batch. An error in a fit is recorded, and the other fits go on."""
-    _keep_freed_memory()
+    keep_freed_memory()
     extensions, design = load_plugins(task.plugins), compiled(task.recipe, task.plugins)
     requests = {group.readout: _request(group.readout) for group, _ in task.cells.values()}
     sharing: dict[Hashable, list[_Job]] = {}

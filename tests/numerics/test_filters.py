@@ -78,3 +78,10 @@ def test_krylov_solves_equal_the_closed_form_whatever_their_order(rank, size):
         expected = (vectors / (values + alpha)) @ vectors.T @ column
         assert_allclose(solved, expected, rtol=0, atol=1e-14 / alpha**2 + 1e-14)
         assert (solved == Spectrum(core, column).tikhonov(alpha).apply(column)[0]).all()
+
+
+@pytest.mark.parametrize("coupling", [0, 1e6])
+@pytest.mark.parametrize(("offset", "near"), [(0, True), (9e-5, True), (1.1e-4, False), (1, False)])
+def test_an_eigenvalue_near_a_value_is_found_however_skewed_the_core(offset, near, coupling):
+    core = np.array([[offset - 1, coupling], [0, 0.5]])
+    assert Spectrum(core).has_eigenvalue_near(-1, 1e-4) == near
