@@ -154,7 +154,7 @@ class Findings:
         if not (tuned and self.arguments and rule in ("pilot", "moments", "residual")):
             return None
         try:
-            return disagreement(self.method, self.sample)
+            return disagreement(self.method, self.sample, self.beta.estimate)
         except (EstimationError, np.linalg.LinAlgError):
             return None  # The fit stands without this check.
 

@@ -24,8 +24,11 @@ class Disagreement:
     by_moments: float
 
 
-def disagreement(method: Method, sample: Sample) -> Disagreement | None:
-    """Return the widest gap that matters and that the pilot's own 95% band does not hold."""
+def disagreement(method: Method, sample: Sample, beta: Array | None = None) -> Disagreement | None:
+    """Return the widest gap that matters and that the pilot's own 95% band does not hold.
+
+    phi is given at the level that goes with `beta`, by default the pilot's.
+    """
     roles, query = sample.roles, central_query(method, sample)
     if not (method.uses_instruments and roles.w and set(roles.z) - set(roles.w)):
         return None
@@ -42,5 +45,5 @@ def disagreement(method: Method, sample: Sample) -> Disagreement | None:
     gaps *= (gaps > (high - low) / 2) & (gaps > _LEAST_SHARE * np.ptp(first))
     if not gaps.any():
         return None
-    worst, shift = gaps.argmax(), mean_x @ pilot.beta
+    worst, shift = gaps.argmax(), mean_x @ (pilot.beta if beta is None else beta)
     return Disagreement(query.points[worst], first[worst] - shift, second[worst] - shift)
