@@ -16,6 +16,7 @@ GROUPS = {
     "large": fits.large_samples,
     "long": files.long_files,
     "wide": files.wide_file,
+    "effects": files.fixed_effects,
     "tuned": commands.self_tuned_study,
     "report": commands.report,
     "cores": commands.cores,

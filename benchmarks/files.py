@@ -12,6 +12,7 @@ from npivsim.numerics.arrays import Array
 
 _ROLES = "--y", "y", "--z", "z"
 _INSTRUMENTS, _CONTROLS = [f"w{k}" for k in range(30)], [f"c{k}" for k in range(10)]
+_PANEL = "y,z,w,firm,year"
 _LOADTXT = (
     "import sys, time, numpy; started = time.perf_counter(); "
     "numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1); print(time.perf_counter() - started)"
@@ -35,6 +36,22 @@ def wide_file(scratch: Path) -> Iterator[Line]:
     work = "`fit`, 330,000 rows, 30 binary instruments, 10 controls"
     other = f"{RELEASE}, {old.megabytes:,.0f} MB", old.seconds
     yield Line(work, ours.seconds, ours.megabytes, other)
+
+
+def fixed_effects(scratch: Path) -> Iterator[Line]:
+    """Each row has one of 5,000 firms and one of 20 years, which move both z and y."""
+    generator, n = np.random.default_rng(0), 100_000
+    firm, year = generator.integers(5000, size=n), generator.integers(20, size=n)
+    effect = generator.standard_normal(5000)[firm] + year / 10
+    v, e, w = generator.standard_normal((3, n))
+    z = 0.8 * w + 0.6 * v + 0.5 * effect
+    table = np.column_stack([np.sin(z) + effect + 0.5 * (v + e), z, w, firm, year])
+    np.savetxt(path := scratch / "panel.csv", table, "%.8g", ",", header=_PANEL, comments="")
+    flags = *_ROLES, "--w", "w", "--absorb", "firm", "--absorb", "year", "--cluster", "firm"
+    for method in ("tsls", "sieve"):
+        ours = measure(*NPIVSIM, "fit", path, *flags, "--method", method)
+        work = f"`fit` by `{method}`, 100,000 rows, 5,000 and 20 absorbed levels, clustered"
+        yield Line(work, ours.seconds, ours.megabytes)
 
 
 def _written(scratch: Path, n: int, wide: bool) -> Path:

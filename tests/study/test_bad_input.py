@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("here")
         ("seed: 7", "seed: -1", 2, "seed: must be at least 0"),
         ("n: [60]", "n: [1e12]", 6, "over the limit of 10,000,000"),
         ("n: [60]", "n: [60, 60]", 6, "listed twice"),
+        ("    grid:", "    n: 61\n    grid:", 22, "none of its designs has n = 61"),
         ("2*w1 + u", "2*w11 + u", 12, "variables.z: undefined variable 'w11'"),
         ("2*w1 + u", "2*w1 + y", 12, "drawn in order"),
         ("2*w1 + u", "__import__('os').system('true')", 12, "attributes are not allowed"),

@@ -149,3 +149,15 @@ def test_sample_prints_the_data_that_run_uses():
     assert fitted["estimate"] == stored["value"]
     assert len(rows(cli("sample", "study.yaml", "--n", 7, "--design", "base").stdout)) == 7
     assert "Did you mean 'base'" in cli("sample", "study.yaml", "--design", "bas", code=2).stderr
+
+
+def test_an_estimator_may_run_at_some_sizes_only_and_sees_the_same_samples():
+    write_study(
+        ("[60]", "[40, 60]"), extra="  all: {method: tsls}\n  some: {method: tsls, n: 60}\n"
+    )
+    run()
+    found = rows("results/study/summary.csv", target="beta", measure="mean")
+    means = {(row["estimator"], row["n"]): row["value"] for row in found}
+    assert ("all", "40") in means
+    assert ("some", "40") not in means
+    assert means["some", "60"] == means["all", "60"]
