@@ -18,6 +18,7 @@ class GaussianProcess(Method, Adjusting):
 
     name = "gaussian_process"
     summary = "Partly linear, a posterior mean over Gaussian process priors, with no tuning"
+    judged_in_tails = True
 
     rule: str = option(
         choice("pilot", "moments"),

@@ -38,6 +38,7 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
     name = "sieve"
     summary = "Partly linear, two-stage least squares on B-splines of z and w"
     search_everywhere = True
+    judged_in_tails = True
 
     degree_z: int = option(whole(0, 10), "degree of the splines of z", tuned=True, cheap=True)
     segments_z: int = option(whole(1, 200), "segments of the splines of z", tuned=True, cheap=True)

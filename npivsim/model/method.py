@@ -50,6 +50,9 @@ class Method(ABC):
     regresses_on_path: ClassVar[bool] = False
     #: True where the fit is too uneven in the tuned options for a walk along their ladders.
     search_everywhere: ClassVar[bool] = False
+    #: True where the curve can follow the tails of z, or run wild there. A smoother flattens in the
+    #: tails, and judging it there would only undersmooth the rest.
+    judged_in_tails: ClassVar[bool] = False
 
     @abstractmethod
     def refusal(self, roles: Roles) -> str | None:

@@ -17,6 +17,7 @@ from npivsim.numerics.maps import centre
 from npivsim.posterior.beliefs import posterior_for
 
 _POINTS = 40
+_CENTRAL_SHARES = np.linspace(0.03, 0.97, _POINTS)
 
 
 class Target:
@@ -47,15 +48,18 @@ class Target:
 def central_query(method: Method, sample: Sample) -> Query:
     """Return the points at which a method's curve is judged."""
     if method.regresses_on_path:
-        return Query(np.linspace(0.03, 0.97, _POINTS)[:, None])
+        return Query(_CENTRAL_SHARES[:, None])
     if not (method.estimates_phi and sample.roles.z):
         return Query(sample.z[:0])
-    return latest(sample, "central points", None, lambda: Query(_central_points(sample.z)))
+    tails = method.judged_in_tails
+    return latest(
+        sample, f"central points {tails}", None, lambda: Query(_central_points(sample.z, tails))
+    )
 
 
-def _central_points(z: Array) -> Array:
+def _central_points(z: Array, tails: bool) -> Array:
     if z.shape[1] == 1:
-        return np.quantile(z, midpoints(_POINTS), axis=0)
+        return np.quantile(z, midpoints(_POINTS) if tails else _CENTRAL_SHARES, axis=0)
     count = 2 * _POINTS * z.shape[1]
     low, high = np.quantile(z, [0.01, 0.99], axis=0)
     return np.clip(z[np.lexsort(z.T)[(midpoints(count) * len(z)).astype(int)]], low, high)
