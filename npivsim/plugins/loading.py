@@ -5,7 +5,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, wraps
+from functools import cache, lru_cache, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -86,13 +86,14 @@ def _load(plugins: tuple[Plugin, ...]) -> Extensions:
 
 
 def _own_modules_loaded() -> list[str]:
+    is_own = cache(is_own_module)  # It walks a whole package, so ask once for each.
     return [
         name
         for name, module in list(sys.modules.items())
         if type(module) is ModuleType
         and name == module.__name__ != "__main__"
         and not is_installed(vars(module).get("__file__") or str(PACKAGE / "built-in"))
-        and is_own_module(module)
+        and is_own(sys.modules.get(name.partition(".")[0], module))
     ]
 
 
