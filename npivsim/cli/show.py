@@ -59,7 +59,8 @@ def table(
         study = StudyResult(results)
         text = all_tables(results, format) if every else study.table(chosen or MAIN, format)
         echo(gap + text, nl=False)
-        gap = "\n"
+        # LaTeX stops at a hundred floats in a row.
+        gap = "\n\\clearpage\n\n" if format == "latex" and every else "\n"
         if not every and not chosen and study.tables[1:] and format == "text":
             log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
         if check:

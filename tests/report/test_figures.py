@@ -63,9 +63,10 @@ def test_each_paper_has_its_figures_with_labelled_axes(study, names):
 
 
 def test_a_wild_value_is_counted_and_does_not_flatten_the_published_plot():
-    drawn = dict(figures(open_folder(ROOT / "results" / "florens_johannes_2008_readings")))
-    means = drawn["published"].axes[0]
-    assert "off the scale" in means.get_ylabel()
+    results = open_folder(ROOT / "results" / "florens_johannes_2008")
+    next(row for row in results.files["comparison"] if row["measure"] == "mean")["value"] = "1e6"
+    means = dict(figures(results))["published"].axes[0]
+    assert "1 off the scale" in means.get_ylabel()
     assert means.dataLim.ymax < 100
 
 
