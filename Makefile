@@ -9,6 +9,9 @@ COMMITTED := build/committed
 RELEASE := a40f0b4
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
+# Every worker and every test's process would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help install papers reproduce committed smoke tables test lint check lowest bench schema
 .DELETE_ON_ERROR:
 
