@@ -1,5 +1,6 @@
 title: Coverage with clusters and fixed effects
 note: >-
+  There are no published values.
   Each unit has 8 rows, which share part of the instruments and part of the error. Under "unit
   effects" each unit also has an effect that is correlated with the instruments, so an estimator
   that does not absorb it is biased. The level of phi is that at which the effects average zero;

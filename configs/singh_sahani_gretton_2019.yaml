@@ -8,7 +8,7 @@ note: >-
   These designs meet the assumptions of a control function, which favours the pilot rule.
 scorecard: later
 seed: 2019
-replications: 60
+replications: 80
 
 designs:
   sigmoid: &design

@@ -393,5 +393,5 @@ tables:
     title: Beta and its 95% intervals
     where: {target: beta}
     rows: [design, estimator]
-    measures: [bias, mse, sandwich_coverage, bias_aware_coverage, adaptive_coverage]
+    measures: [bias, mse, sandwich_coverage, bias_aware_coverage]
     decimals: 3
