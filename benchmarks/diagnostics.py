@@ -12,6 +12,7 @@ from npivsim.estimators.sieve import Sieve
 from npivsim.fitting.bands import IntervalSettings
 from npivsim.fitting.findings import Findings
 from npivsim.inference.anderson_rubin import anderson_rubin
+from npivsim.inference.disagreement import disagreement
 from npivsim.inference.specification import exogeneity, linearity, overidentification
 from npivsim.inference.statistic import Statistic
 from npivsim.inference.strength import first_stage, strength
@@ -19,6 +20,7 @@ from npivsim.inference.terms import Terms
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.threads import one_thread
+from tests.posterior import designs
 
 Generator = np.random.Generator
 Named = Mapping[str, Array]
@@ -190,6 +192,10 @@ def main() -> None:
     for (name, small), (_, large) in zip(warning_designs(100), warning_designs(2000), strict=True):
         rates = (f"{warning_rate(draw, count):.3f}" for draw in (small, large))
         print(f"| {name} |", " | ".join(rates), "|", flush=True)
+    print("\n| A shape is called not established | Share |")
+    for name in ("wave in the error", "wave in phi", "varying confounding", "line"):
+        gaps = [disagreement(Sieve(), designs.sample_of(name, k)) for k in range(count // 5)]
+        print(f"| {name} | {np.mean([gap is not None for gap in gaps]):.3f} |", flush=True)
 
 
 if __name__ == "__main__":

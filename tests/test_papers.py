@@ -2,6 +2,7 @@
 
 import math
 import re
+from statistics import fmean, geometric_mean
 
 import pytest
 
@@ -74,3 +75,27 @@ def test_committed_results_have_no_unexplained_difference_and_cover_as_stated():
         assert 0.93 <= number(path, "coverage", interval="bootstrap", n=n, **cell) <= 0.97
     ratios = rows(ROOT / "results/comparison/summary.csv", target="phi", measure="mse_ratio")
     assert max(float(row["value"]) for row in ratios) <= 3
+
+
+def test_the_committed_evidence_shows_a_band_that_covers_and_a_slope_that_does_not_lean():
+    folder = ROOT / "results" / "tuning_and_coverage"
+    tables = load_study("tuning_and_coverage").study.tables
+    found = rows(folder / "coverage.csv", estimator="pilot", target="phi", interval="bias_aware")
+    bands = {row["design"]: row for row in found}
+    for table in ("table1", "later_coverage"):
+        own = [bands[design] for design in tables[table].where["design"]]
+        assert fmean(float(row["coverage"]) for row in own) >= 0.95
+        # 200 replications can only show that no design is clearly under 0.90.
+        assert min(float(row["coverage"]) + 2 * float(row["mcse"]) for row in own) >= 0.90
+    assert max(float(bands[name]["coverage"]) for name in tables["broken"].where["design"]) < 0.5
+    twelve = tables["table1"].where["design"][:12]
+    assert geometric_mean(float(bands[design]["mean_length"]) for design in twelve) <= 1.1
+    slope = {"design": "line", "estimator": "pilot", "target": "derivative"}
+    assert number(folder / "summary.csv", measure="squared_bias", **slope) <= 0.07**2
+    assert number(folder / "coverage.csv", "coverage", interval="sandwich", **slope) >= 0.85
+
+
+def test_the_committed_gaussian_process_beats_the_published_errors_on_the_demand_design():
+    path = ROOT / "results" / "singh_sahani_gretton_2019" / "summary.csv"
+    for estimator in ("Gaussian process", "Gaussian process, moments"):
+        assert number(path, design="demand", estimator=estimator, measure="mean_log10_mse") < 3.096
