@@ -17,7 +17,9 @@ FILES = "data.dta data.sav data.xpt data.rds data.rda data.xlsx data.parquet".sp
 #: These follow the commands of version 0.1.0, which leave data.csv.
 COMMANDS = [
     "run mine.yaml --add plugin.py --replications 4 --jobs 2",
-    "table --check --against results",
+    "run mine.yaml --replications 4 --out first",
+    "run mine.yaml --replications 4 --out second --jobs 1",
+    "table --out second --check --against first",
     f"fit data.csv {ROLES} --interval bias_aware --format json",
     f"fit data.csv {ROLES} --method gaussian_process --format latex --plot fit.pdf",
     "fit more.csv --formula 'y ~ C(region) + I(w1**2) + [phi(z) + x ~ w1 + w2]' --subset 'x < 9'",
