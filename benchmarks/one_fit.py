@@ -21,4 +21,5 @@ for _ in range(int(sys.argv[3])):
     fit = npivsim.fit(**sample, **arguments, at=points)
     answer = fit.predict(points)
     times.append(time.perf_counter() - started)
+    del fit  # The peak memory is to be that of one fit.
 print(json.dumps({"seconds": median(times), "answer": answer.tolist()}))
