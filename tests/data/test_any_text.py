@@ -2,27 +2,19 @@
 
 import csv
 import io
-import os
 from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from npivsim.data import Reading, Specification, clean_text, opening, read_sample
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles
+from tests.support import examples
 
-#: A longer search: NPIVSIM_EXAMPLES=2000 pytest tests/data/test_any_text.py
-EXAMPLES = int(os.environ.get("NPIVSIM_EXAMPLES", 40))
-seeded = settings(
-    max_examples=EXAMPLES,
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
+seeded = examples(40)
 ASKED = Specification(Roles("y", x=("a",), w=("w", "a"), cluster="g"))
 PIECES = [
     *"ya,;\t| \"'.-+e()#\r\n\0\x1a\ufeff\xa0é",
