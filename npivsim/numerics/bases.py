@@ -134,14 +134,6 @@ def orthonormal_basis(columns: Array, tolerance: float = 1e-11) -> Array:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None])
 
 
-def net_of(known: Array, basis: Array) -> Array:
-    """Return orthonormal columns for the part of one orthonormal basis that another lacks."""
-    rest = basis - known @ (known.T @ basis)
-    values, vectors = np.linalg.eigh(rest.T @ rest)
-    kept = values > 1e-6
-    return rest @ (vectors[:, kept] / np.sqrt(values[kept]))
-
-
 def ordered_whitening(products: Array, tolerance: float = 1e-11) -> tuple[Array, Indices]:
     """Return Gram-Schmidt's map from columns with these cross-products to orthonormal ones.
 
