@@ -1,4 +1,4 @@
-"""Each self-tuned method's slope on a line of slope 1: `python -m benchmarks.slopes`."""
+"""Self-tuned methods' slopes on a line of slope 1: `python -m benchmarks.slopes`."""
 
 import numpy as np
 
