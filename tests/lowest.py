@@ -69,7 +69,9 @@ def run_commands():
         if not re.fullmatch(rf"{re.escape(lowest)}(\.0)*", version(name)):
             sys.exit(f"{name} {version(name)} is installed, not {lowest}.")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        shutil.copytree(ROOT / "tests" / "released" / "programs", folder, dirs_exist_ok=True)
+        shutil.copytree(
+            ROOT / "tests" / "released" / "0.1.0" / "programs", folder, dirs_exist_ok=True
+        )
         for line in Path("commands.txt").read_text().splitlines()[1:]:
             npivsim(line)
         subprocess.run([sys.executable, "api.py"], check=True)

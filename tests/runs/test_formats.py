@@ -8,11 +8,13 @@ import pytest
 
 from npivsim.study.references import FURTHER_MEASURES
 from npivsim.version import FORMAT_VERSION
+from tests.released.test_programs import missing_rows
 from tests.support import ROOT, batches, cli, result_files, rows, run, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
 RELEASED = ROOT / "tests" / "formats" / "1"
+FORMAT_2 = ROOT / "tests" / "formats" / "2"
 
 
 def test_a_folder_of_format_1_opens_whole():
@@ -44,6 +46,26 @@ def test_a_study_file_of_format_1_runs_into_its_old_folder_and_keeps_the_old_dra
     before = set(batches())
     assert "IV" in run(study=RELEASED / "study.yaml").stdout
     assert before <= set(batches())
+
+
+@pytest.mark.parametrize("name", ["study", "study+quadratic"])
+@pytest.mark.parametrize("state", ["finished", "shards"])
+def test_a_folder_of_format_2_opens_with_every_row(state, name):
+    shutil.copytree(FORMAT_2 / state, "results")
+    assert "within" in cli("table", name, "--all").stdout
+    files = sorted((FORMAT_2 / "finished" / name).glob("*.csv"))
+    assert len(files) >= 10
+    for file in files:
+        assert missing_rows(rows(Path("results", name, file.name)), rows(file)) == [], file.name
+
+
+def test_a_study_of_format_2_runs_into_its_old_folder_and_reproduces_it():
+    shutil.copytree(FORMAT_2 / "shards", "results")
+    before = set(batches())
+    run(study=FORMAT_2 / "study.yaml")
+    assert before <= set(batches())
+    cli("table", "study", "--check", "--against", FORMAT_2 / "finished")
+    assert "mean.png" in cli("plot", "study").stdout
 
 
 @pytest.mark.parametrize(
