@@ -17,28 +17,24 @@ from npivsim.study.plan import Cell, Group, Scenario
 
 #: The code between a seed and a stored number.
 _SOURCES = (
-    "numerics/**/*.py",
-    "model/**/*.py",
-    "posterior/**/*.py",
-    "tuning/**/*.py",
-    "estimators/**/*.py",
-    "inference/**/*.py",
-    "estimation.py",
-    "designs/**/*.py",
-    "simulation/seeds.py",
-    "simulation/replicate.py",
-    "simulation/row.py",
+    *("numerics", "model", "posterior", "tuning", "estimators", "inference", "estimation.py"),
+    *("plugins", "designs", "simulation/seeds.py", "simulation/replicate.py", "simulation/row.py"),
 )
+
+
+def numerical_sources() -> list[Path]:
+    """Return the files of that code. A part that is gone stays in the list, to fail when read."""
+    parts = (Path(__file__).parent.parent / name for name in _SOURCES)
+    return [path for part in parts for path in sorted(part.rglob("*.py")) or [part]]
 
 
 @cache
 def code_fingerprint() -> str:
     """Hash the numerical code, and the versions of NumPy and SciPy, which it calls."""
     versions = f"{np.__version__} {library_version('scipy')}"
-    package, digest = Path(__file__).parent.parent, hashlib.sha256(versions.encode())
-    for pattern in _SOURCES:
-        for path in sorted(package.glob(pattern)):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    digest = hashlib.sha256(versions.encode())
+    for path in numerical_sources():
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 
