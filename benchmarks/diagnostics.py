@@ -7,19 +7,19 @@ from functools import partial
 
 import numpy as np
 
+from npivsim.diagnostics.anderson_rubin import anderson_rubin
+from npivsim.diagnostics.disagreement import disagreement
+from npivsim.diagnostics.model_tests import exogeneity, linearity, overidentification
+from npivsim.diagnostics.regressions import Regressions
+from npivsim.diagnostics.statistic import Statistic
+from npivsim.diagnostics.strength import first_stage, strength
 from npivsim.estimators.linear import Tsls
 from npivsim.estimators.sieve import Sieve
-from npivsim.fitting.bands import IntervalSettings
-from npivsim.fitting.findings import Findings
-from npivsim.inference.anderson_rubin import anderson_rubin
-from npivsim.inference.disagreement import disagreement
-from npivsim.inference.specification import exogeneity, linearity, overidentification
-from npivsim.inference.statistic import Statistic
-from npivsim.inference.strength import first_stage, strength
-from npivsim.inference.terms import Terms
+from npivsim.fitting.estimates import FitNumbers
+from npivsim.fitting.settings import IntervalSettings
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.threads import one_thread
+from npivsim.numerics.machine import one_thread
 from tests.posterior import designs
 
 Generator = np.random.Generator
@@ -79,9 +79,11 @@ SETTINGS = {
 Trial = Callable[[Setting, Generator], bool]
 
 
-def _rejection(test: Callable[[Terms], Statistic | None], flexible: bool, **design: float) -> Trial:
+def _rejection(
+    test: Callable[[Regressions], Statistic | None], flexible: bool, **design: float
+) -> Trial:
     def trial(setting: Setting, generator: Generator) -> bool:
-        found = test(Terms(setting.draw(generator, **design), flexible))
+        found = test(Regressions(setting.draw(generator, **design), flexible))
         assert found is not None
         return found.p_value < 0.05
 
@@ -89,20 +91,20 @@ def _rejection(test: Callable[[Terms], Statistic | None], flexible: bool, **desi
 
 
 def _anderson_rubin_misses(setting: Setting, generator: Generator) -> bool:
-    (found,) = anderson_rubin(Terms(setting.draw(generator, slope=0.02), False), 0.95)
+    (found,) = anderson_rubin(Regressions(setting.draw(generator, slope=0.02), False), 0.95)
     return not any(low <= 1 <= high for low, high in found.pieces)
 
 
 def _average_derivative_misses(setting: Setting, generator: Generator) -> bool:
     method = Sieve(degree_z=2, segments_z=1, degree_w=2, segments_w=1, knots="uniform")
     settings = IntervalSettings("sandwich", 0.95, 499, 0)
-    band = Findings(setting.draw(generator, bend=0.3), method, [0], settings, None).means
+    band = FitNumbers(setting.draw(generator, bend=0.3), method, [0], settings, None).means
     return not band.lower[0] <= 1 <= band.upper[0]
 
 
 def _wald_rejects(setting: Setting, generator: Generator) -> bool:
     settings = IntervalSettings("sandwich", 0.95, 39, 0)
-    found = Findings(setting.draw(generator, second=0.5), Tsls(), [0], settings, {"x": 0})
+    found = FitNumbers(setting.draw(generator, second=0.5), Tsls(), [0], settings, {"x": 0})
     return found.tests[-1].p_value <= 0.05
 
 
@@ -175,7 +177,7 @@ def rate(trial: Trial, setting: Setting, replications: int) -> float:
 def warning_rate(draw: Callable[[Generator], Sample], replications: int) -> float:
     """Return the share of seeded draws whose instruments are called weak."""
     samples = (draw(np.random.default_rng(k)) for k in range(replications))
-    return float(np.mean([bool(strength(Terms(sample, True)).weak) for sample in samples]))
+    return float(np.mean([bool(strength(Regressions(sample, True)).weak) for sample in samples]))
 
 
 def main() -> None:

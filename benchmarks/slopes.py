@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npivsim.numerics.threads import one_thread
+from npivsim.numerics.machine import one_thread
 from tests.posterior import designs
 
 METHODS = (

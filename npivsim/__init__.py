@@ -11,10 +11,10 @@ from npivsim.errors import EstimationError, InputError, NpivsimError, RunError
 from npivsim.version import __version__
 
 if TYPE_CHECKING:
-    from npivsim.estimators.custom import Estimate
     from npivsim.fitting.api import fit
     from npivsim.fitting.result import FitResult
     from npivsim.plugins import distribution, estimator
+    from npivsim.plugins.estimate import Estimate
     from npivsim.runs.api import StudyResult, read_results, run
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Estimate": "estimators.custom",
+    "Estimate": "plugins.estimate",
     "FitResult": "fitting.result",
     "StudyResult": "runs.api",
     "distribution": "plugins",

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from npivsim.inference.interface import Bounds, Fitted, Randomness
-from npivsim.inference.registry import INTERVALS
-from npivsim.inference.request import Request
+from npivsim.intervals.interval import Bounds, PointEstimates, Randomness
+from npivsim.intervals.registry import INTERVALS
+from npivsim.intervals.request import Request
 from npivsim.model.method import Method, solve
 from npivsim.model.sample import Sample
 from npivsim.tuning.registry import tune
@@ -13,25 +13,27 @@ _SEED_ZERO = Randomness.seeded(0)
 
 
 @dataclass(frozen=True)
-class Estimation:
+class WithIntervals:
     """An estimate, with each requested kind of interval or the error that stood in its way."""
 
-    fitted: Fitted
+    fitted: PointEstimates
     bounds: dict[str, Bounds]
     failures: dict[str, BaseException]
 
 
 def estimate(
     sample: Sample, method: Method, request: Request, randomness: Randomness = _SEED_ZERO
-) -> Estimation:
+) -> WithIntervals:
     """Choose the tuning that was left out, fit, and read off the numbers and their intervals.
 
     A failure of the fit is raised. One of an interval leaves the estimate standing.
     """
     tuned = tune(method, sample)
     fit = solve(tuned, sample)
-    fitted = Fitted(sample, method, tuned, fit, request, request.read(fit, sample.n), randomness)
-    found = Estimation(fitted, {}, {})
+    fitted = PointEstimates(
+        sample, method, tuned, fit, request, request.read(fit, sample.n), randomness
+    )
+    found = WithIntervals(fitted, {}, {})
     for name in request.intervals:
         try:
             found.bounds[name] = INTERVALS[name].bounds(fitted)

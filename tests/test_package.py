@@ -2,9 +2,12 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from collections import Counter
 
 import pytest
 
@@ -13,16 +16,18 @@ from tests.support import DEADLINE, ROOT
 
 #: Each part may import only itself and those before it.
 LAYERS = (
-    "version errors progress disk processes numerics model posterior tuning estimators inference "
-    "estimation plugins data designs study simulation analysis report fitting runs cli __main__"
+    "version errors progress disk csv_text processes numerics model solvers posterior tuning "
+    "estimators intervals diagnostics estimation plugins readers data designs study simulation "
+    "analysis tables figures report fitting calibration folders runs cli __main__"
 ).split()
 FITTING = {"posterior", "tuning", "estimators", "estimation"}
 #: Parts that come earlier and still must not be imported.
 STRANGERS = {
+    "readers": {"model", "solvers", *FITTING},
     "data": FITTING,
     "designs": FITTING,
     "analysis": FITTING,
-    "report": {"simulation", *FITTING},
+    **{part: {"simulation", *FITTING} for part in ("tables", "figures", "report")},
 }
 
 
@@ -43,6 +48,37 @@ def test_each_part_imports_only_parts_above_it():
         part = path.relative_to(ROOT / "npivsim").parts[0].removesuffix(".py")
         allowed = set(LAYERS[: LAYERS.index(part) + 1]) - STRANGERS.get(part, set())
         assert {name[0] for name in imports(path)} <= allowed, path
+
+
+def test_no_part_is_crowded_and_no_name_means_two_things():
+    paths = [path for path in ROOT.glob("npivsim/*/*.py") if path.stem != "__init__"]
+    assert max(Counter(path.parent for path in paths).values()) <= 17
+    # A registry and an API have the same job in every part that has one.
+    modules = Counter(path.stem for path in paths if path.stem not in ("registry", "api"))
+    classes = Counter(
+        node.name
+        for path in paths
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for names in (modules, classes) for name in names if names[name] > 1] == []
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    declared = " ".join([*project["dependencies"], *extras["data"], *extras["cluster"]]).lower()
+    imported = {
+        name.partition(".")[0]
+        for path in ROOT.glob("npivsim/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
+    }
+    libraries = imported - sys.stdlib_module_names - {"npivsim"}
+    assert "numpy" in libraries
+    names = {"PIL": "pillow", "yaml": "pyyaml"}
+    assert {names.get(name, name) for name in libraries} <= set(re.findall(r"\w+", declared))
 
 
 def test_no_method_imports_another():

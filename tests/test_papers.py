@@ -7,7 +7,7 @@ from statistics import fmean, geometric_mean
 import pytest
 
 import npivsim
-from npivsim.runs.folder import open_folder
+from npivsim.folders.finding import open_folder
 from npivsim.study.loading import bundled_studies, load_study
 from tests.support import ROOT, cli, number, rows, run
 

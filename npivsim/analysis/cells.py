@@ -9,11 +9,11 @@ import numpy as np
 from npivsim.analysis import coverage, measures
 from npivsim.analysis.coverage import Coverage
 from npivsim.analysis.measures import Measured, error_of_mean
-from npivsim.analysis.sheets import own_name
-from npivsim.inference.registry import INTERVALS
+from npivsim.csv_text import own_name
+from npivsim.intervals.registry import INTERVALS
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.ledger import PROBE
-from npivsim.simulation.row import Layout
+from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.store import Draws
 from npivsim.study.keys import Keys
 from npivsim.study.plan import Cell, Group, Target
@@ -29,7 +29,7 @@ class CellSummary:
 
     def __init__(self, keys: Keys, group: Group, cell: Cell, draws: Draws, level: float) -> None:
         self.keys, self.group, self._cell, self._level = keys, group, cell, level
-        self._layout = Layout.of(group, cell)
+        self._layout = RowLayout.of(group, cell)
         self._kept = np.isfinite(draws.values[:, 0])
         attempted = len(self._kept)
         if not self._kept[:PROBE].any():

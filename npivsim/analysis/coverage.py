@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.analysis.measures import UNKNOWN, Measured, error_of_mean, window
-from npivsim.inference.wald import wald_norms
+from npivsim.intervals.bootstrap import wald_norms
 from npivsim.numerics.arrays import Array
 
 

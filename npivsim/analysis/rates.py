@@ -7,7 +7,7 @@ import numpy as np
 
 from npivsim.analysis.cells import Record
 from npivsim.analysis.measures import Measured
-from npivsim.analysis.sheets import Row, number, own_name
+from npivsim.csv_text import Row, number, own_name
 from npivsim.designs.expressions import Context
 from npivsim.numerics.arrays import Array
 from npivsim.study.keys import matches

@@ -13,7 +13,7 @@ from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.backlog import KeyedScenario
 from npivsim.simulation.memory import SUMMARY_BYTES
-from npivsim.simulation.row import Layout, from_format_1
+from npivsim.simulation.row_layout import RowLayout, from_format_1
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
 from npivsim.study.plan import Cell, Group
@@ -86,7 +86,7 @@ def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iter
         return from_format_1(rows, *by_key[key], study.level)
 
     for cells in _portions(scenario, study.replications):
-        widths = {key: Layout.of(group, cell).width for key, group, cell in cells}
+        widths = {key: RowLayout.of(group, cell).width for key, group, cell in cells}
         draws = store.load(scenario.key, widths, study.replications, upgrade)
         if store.damaged:
             raise RunError(f"{store.damaged[0]} was damaged just now. Run the same command again.")
@@ -102,7 +102,7 @@ def _portions(
     portion: list[tuple[str, Group, Cell]] = []
     size = 0
     for key, group, cell in scenario.cells():
-        own = 8 * replications * Layout.of(group, cell).width
+        own = 8 * replications * RowLayout.of(group, cell).width
         if portion and size + own > SUMMARY_BYTES:
             yield portion
             portion, size = [], 0

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from npivsim.analysis.cells import Record
-from npivsim.analysis.flags import MANY, flagged_shares
-from npivsim.analysis.sheets import Row, number
+from npivsim.csv_text import Row, number
 from npivsim.study.keys import describe, key_text, matches
 from npivsim.study.presentation import ESTIMATE, SPREAD, KnownDifference, Published
 
@@ -29,7 +28,7 @@ _SIZES = (
 )
 _LOGARITHM = "mean_log10_mse"
 
-Interval = tuple[float, float]
+Ends = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Claim:
     #: The largest Monte Carlo error of ours that can confirm it.
     mcse_limit: float
     #: Ours is far from it outside these.
-    near: Interval
+    near: Ends
 
     def judge(self, value: float, mcse: float) -> tuple[float, str]:
         """Return z and the verdict."""
@@ -234,5 +233,25 @@ def _excuses(
     return _within(value, claim.near) or abs(value - claim.value) <= abs(claim.value)
 
 
-def _within(value: float, ends: Interval) -> bool:
+def _within(value: float, ends: Ends) -> bool:
     return ends[0] <= value <= ends[1]
+
+
+#: From this share of flagged estimates on, none of a cell's measures is held to a value.
+MANY = 0.25
+
+
+def flagged_shares(
+    failures: Sequence[Row], summary: Sequence[Row], names: list[str]
+) -> dict[tuple[str, ...], float]:
+    """Return, by a flagged cell's values of `names`, the share that its commonest flag has."""
+    counts: dict[tuple[str, ...], int] = {}
+    for row in failures:
+        if row["kind"] == "warning":
+            cell = tuple(row[name] for name in names)
+            counts[cell] = max(counts.get(cell, 0), int(row["count"]))
+    return {
+        cell: counts[cell] / max(int(row["replications"]), 1)
+        for row in (summary if counts else ())
+        if row["measure"] == "mse" and (cell := tuple(row[name] for name in names)) in counts
+    }

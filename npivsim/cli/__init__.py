@@ -2,7 +2,7 @@
 
 import click
 
-from npivsim.cli import authoring, fit, run, show
+from npivsim.cli import authoring, fit_command, run_command, show
 from npivsim.cli.shell import Shell
 from npivsim.version import __version__
 
@@ -10,16 +10,16 @@ from npivsim.version import __version__
 @click.group(
     cls=Shell,
     commands=[
-        run.run,
+        run_command.run,
         show.table,
         show.plot,
         show.report,
-        fit.fit,
+        fit_command.fit,
         authoring.list_,
         authoring.init,
         authoring.check,
         authoring.sample,
-        run.rerun,
+        run_command.rerun,
         authoring.schema,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

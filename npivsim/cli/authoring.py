@@ -13,7 +13,7 @@ from npivsim.errors import InputError
 @plugin_option
 def list_(plugins: tuple[str, ...]) -> None:
     """Show the bundled studies, methods, rules and intervals."""
-    from npivsim.inference.registry import INTERVALS
+    from npivsim.intervals.registry import INTERVALS
     from npivsim.model.method import options_of
     from npivsim.plugins import Plugin, load_plugins
     from npivsim.study.document import read_document

@@ -40,11 +40,11 @@ def table(
     against: Path | None,
 ) -> None:
     """Print the main table of each study NAME, or of all in --out, with no simulation."""
-    from npivsim.report.checks import Check
-    from npivsim.report.formats import all_tables
-    from npivsim.report.pivot import MAIN
+    from npivsim.folders.checks import Check
+    from npivsim.folders.finding import open_folder, restore_derived_files, result_folders
     from npivsim.runs.api import StudyResult
-    from npivsim.runs.folder import open_folder, restore_derived_files, result_folders
+    from npivsim.tables.formats import all_tables
+    from npivsim.tables.pivot import MAIN
 
     checks, problems, gap = Check(out, against), [], ""
     check = check or against is not None
@@ -77,9 +77,9 @@ def table(
 @out_option
 def plot(names: tuple[str, ...], out: Path) -> None:
     """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
+    from npivsim.figures.layered import write_figures
+    from npivsim.folders.finding import open_folder, result_folders
     from npivsim.progress import showing_progress
-    from npivsim.report.figures import write_figures
-    from npivsim.runs.folder import open_folder, result_folders
 
     with showing_progress():
         paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
@@ -93,9 +93,9 @@ def plot(names: tuple[str, ...], out: Path) -> None:
 def report(names: tuple[str, ...], out: Path) -> None:
     """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
     from npivsim.disk import write_atomically
+    from npivsim.folders.finding import open_folder, result_folders
     from npivsim.progress import showing_progress
     from npivsim.report.page import page
-    from npivsim.runs.folder import open_folder, result_folders
 
     with showing_progress():
         text = page([open_folder(folder) for folder in result_folders(out, names)])

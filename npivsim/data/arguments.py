@@ -1,13 +1,19 @@
-"""Gather the arrays, series and frames that a caller gave into one data frame."""
+"""Turn the arguments of `fit` (names, arrays or frames) into a specification and its data."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from npivsim.data.frames import column_names
+from npivsim.data.specification import Specification
+from npivsim.data.subset import Condition
 from npivsim.errors import InputError
+from npivsim.model.sample import Roles
+from npivsim.readers.frames import column_names
 
 _REGRESSORS = ("x", "z", "controls")
 _PANDAS = (pd.Series, pd.DataFrame)
@@ -102,3 +108,96 @@ def _same(first: "pd.Series[Any]", second: "pd.Series[Any]") -> bool:
         a, b = (each.to_numpy(dtype=float, na_value=np.nan) for each in (first, second))
         return np.array_equal(a, b, equal_nan=True)
     return first.astype(object).equals(second.astype(object))
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MODEL = ("y", "x", "z", "w", "controls")
+
+
+def specify(
+    data: Any, formula: str | None, categorical: Any, arguments: Mapping[str, Any]
+) -> "tuple[Path | pd.DataFrame, Specification]":
+    """`arguments` has y, x, z, w, controls, absorb, cluster, weights and subset."""
+    given = {role: value for role, value in arguments.items() if not _is_empty(value)}
+    if formula is None and "y" not in given:
+        raise InputError("give the outcome as y, or the whole model as a formula.")
+    if formula is not None and (both := [role for role in _MODEL if role in given]):
+        raise InputError(f"a formula says the whole model, so leave out {', '.join(both)}.")
+    if formula is not None and (data is None or not isinstance(formula, str)):
+        raise InputError("a formula is text, and needs the data whose columns it names.")
+    text = given.pop("subset") if isinstance(given.get("subset"), str) else None
+    data, names = _named(data, given)
+    for role in ("y", "cluster", "weights", "subset"):
+        if len(names.get(role, "1")) != 1:
+            raise InputError(f"{role} must be one column, not {len(names[role])}.")
+    if "subset" in names:
+        text = f"`{names['subset'][0]}`"
+    declared = [] if _is_empty(categorical) else _as_names(categorical)
+    if declared is None:
+        raise InputError("categorical is a column's name, or a list of names.")
+    parsed = None
+    if formula is not None:
+        from npivsim.data.formula import Formula
+
+        parsed = Formula.parse(formula)
+    roles = replace(
+        parsed.roles if parsed else _roles(names),
+        cluster=names.get("cluster", [None])[0],
+        weights=names.get("weights", [None])[0],
+        absorb=tuple(names.get("absorb", ())),
+    )
+    subset = None if text is None else Condition.parse(text)
+    return data, Specification(roles, tuple(declared), subset, parsed)
+
+
+def _named(data: Any, given: dict[str, Any]) -> "tuple[Path | pd.DataFrame, dict[str, list[Any]]]":
+    """Return the data, to which any arrays are added, and the columns of each argument."""
+    found = {} if data is None else {role: _as_names(value) for role, value in given.items()}
+    names = {role: listed for role, listed in found.items() if listed is not None}
+    if isinstance(data, str | PathLike):
+        if arrays := given.keys() - names:
+            raise InputError(f"with a file, {min(arrays)} is a column's name or a list of names.")
+        return Path(data), names
+    import pandas as pd
+
+    from npivsim.data.arguments import gather
+
+    if data is not None and not isinstance(data, pd.DataFrame):
+        raise InputError(f"data is a pandas data frame or a path, not {type(data).__name__}.")
+    # A text array with a value for each row holds labels, and not the names of columns.
+    for role in ("absorb", "cluster"):
+        if len(names.get(role, ())) == len(data if data is not None else ()) > 1:
+            del names[role]
+    values = {role: value for role, value in given.items() if role not in names}
+    if data is not None and not values:
+        return data, names
+    frame, added = gather(data, values)
+    return frame, names | added
+
+
+def _roles(names: Mapping[str, list[str]]) -> Roles:
+    x, z, w, controls = (tuple(names.get(role, ())) for role in _MODEL[1:])
+    for name in controls:
+        if name in x + z or controls.count(name) > 1:
+            raise InputError(
+                f"Column '{name}' is given as a control and as another regressor. Give it once."
+            )
+    w += tuple(name for name in controls if name not in w)
+    return Roles(names["y"][0], x + controls, z, w)
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, list | tuple) and not value)
+
+
+def _as_names(value: Any) -> list[str] | None:
+    """Return the names that an argument lists, or None if it holds values."""
+    if isinstance(value, str):
+        return [value]
+    is_values = hasattr(value, "columns") or (hasattr(value, "iloc") and value.name is not None)
+    try:
+        return None if is_values or not all(isinstance(n, str) for n in value) else list(value)
+    except TypeError:
+        return None

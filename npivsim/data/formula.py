@@ -15,13 +15,13 @@ import pandas as pd
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
-from npivsim.data.categories import Labels, Variables
-from npivsim.data.columns import quote
+from npivsim.data.design_matrix import DesignMatrix, Transform
 from npivsim.data.snippets import QUOTED, Snippet
-from npivsim.data.terms import Recipe, Terms
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array
+from npivsim.readers.categories import Labels, Variables
+from npivsim.readers.columns import quote
 
 _EXAMPLE = "Write it like: log(wage) ~ exper + C(region) + [phi(educ) ~ near2 + near4]"
 _BRACKETS = "[...]"
@@ -100,7 +100,7 @@ class Formula:
             (wrapped if is_plain else others).update(snippet.columns())
         return wrapped - others
 
-    def terms(self, roles: Roles, variables: Variables, intercept: bool) -> Terms:
+    def terms(self, roles: Roles, variables: Variables, intercept: bool) -> DesignMatrix:
         """Compute the columns. `roles` gives the clusters, the weights and the effects."""
         as_text = {name for snippet in self.snippets for name in snippet.compared_with_text()}
         start = [_CONSTANT] * intercept
@@ -123,7 +123,7 @@ class Formula:
         roles = replace(roles, w=w.names(self.w))
         columns = {**w.columns, **z.columns, **x.columns, **y.columns}
         generated = frozenset(columns.keys() - {self.roles.y, *map(str, self.x + self.z + self.w)})
-        return Terms(roles, columns, generated, x.recipe, z.recipe)
+        return DesignMatrix(roles, columns, generated, x.recipe, z.recipe)
 
 
 class _Block:
@@ -132,14 +132,14 @@ class _Block:
     def __init__(self, terms: Sequence[Term], variables: Variables, as_text: set[str]) -> None:
         names = tuple(dict.fromkeys(name for each in _snippets(terms) for name in each.columns()))
         self.columns: dict[str, Array] = {}
-        self.recipe = Recipe((), lambda variables: {})
+        self.recipe = Transform((), lambda variables: {})
         if any(term != _CONSTANT for term in terms):
             if not names:
                 raise _refusal(f"has {quote(terms[-1])}, which uses no column")
             spec = formulaic.Formula(list(terms), _ordering="none")
             matrix = _matrix(spec, _frame(names, variables, as_text), na_action="ignore")
             self._spec, self.columns = matrix.model_spec, _columns(matrix)
-            self.recipe = Recipe(names, partial(_repeat, self._spec, names, as_text))
+            self.recipe = Transform(names, partial(_repeat, self._spec, names, as_text))
 
     def names(self, terms: Sequence[Term]) -> tuple[str, ...]:
         """Return the names of these terms' columns."""

@@ -8,17 +8,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from npivsim.data.categories import Labels, Variables
-from npivsim.data.columns import Mask, Table, listing
-from npivsim.data.opening import Reading, read_table
+from npivsim.data.design_matrix import (
+    DesignMatrix,
+    Transform,
+    TypedVariables,
+    named_terms,
+    read_variables,
+)
 from npivsim.data.redundancy import refuse_constant, without_redundant
-from npivsim.data.rows import INCOMPLETE, OUTSIDE, choose_rows
+from npivsim.data.selection import INCOMPLETE, OUTSIDE, choose_rows
 from npivsim.data.specification import Specification
-from npivsim.data.terms import Recipe, Terms, named_terms
-from npivsim.data.variables import Readings, read_variables
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.readers.categories import Labels, Variables
+from npivsim.readers.columns import Mask, RawTable, listing
+from npivsim.readers.opening import Reading, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +50,7 @@ class Loaded:
     subset: str | None
     formula: str | None
     #: How x and z are made from new rows, and the labels of each variable that has labels.
-    recipes: dict[str, Recipe]
+    recipes: dict[str, Transform]
     labels: dict[str, Sequence[str]]
 
     def messages(self) -> list[str]:
@@ -78,13 +83,13 @@ def read_sample(path: Path, asked: Specification, reading: Reading) -> Loaded:
 
 def sample_from_frame(frame: "pd.DataFrame", asked: Specification) -> Loaded:
     """Copy a sample out of a data frame, with the same rules and checks as `read_sample`."""
-    from npivsim.data.frames import read_frame
+    from npivsim.readers.frames import read_frame
 
     table = read_frame(frame, asked.wanted(), "The data frame", from_file=False)
     return _assemble(table, asked, Reading())
 
 
-def _assemble(table: Table, asked: Specification, reading: Reading) -> Loaded:
+def _assemble(table: RawTable, asked: Specification, reading: Reading) -> Loaded:
     asked = asked.unified(table.positions)
     read = read_variables(table, asked, reading.decimal, reading.missing)
     rows = choose_rows(table, asked, read)
@@ -133,7 +138,7 @@ def _in_rows(variables: Variables, used: Mask) -> Variables:
     }
 
 
-def _terms(table: Table, asked: Specification, variables: Variables, used: Mask) -> Terms:
+def _terms(table: RawTable, asked: Specification, variables: Variables, used: Mask) -> DesignMatrix:
     only_compared = set()
     for snippet in asked.formula.snippets if asked.formula else ():
         only_compared |= snippet.compared_with_text()
@@ -161,7 +166,7 @@ def _terms(table: Table, asked: Specification, variables: Variables, used: Mask)
     return terms
 
 
-def _clusters(table: Table, roles: Roles, read: Readings, used: Mask) -> Indices | None:
+def _clusters(table: RawTable, roles: Roles, read: TypedVariables, used: Mask) -> Indices | None:
     if not roles.cluster:
         return None
     labels = read.groups[roles.cluster].take(used)
@@ -185,7 +190,7 @@ def _note_lone_labels(variables: Variables) -> list[str]:
     return notes
 
 
-def _note_sums(table: Table, variables: Variables) -> list[str]:
+def _note_sums(table: RawTable, variables: Variables) -> list[str]:
     """Warn of a totals row that has no label."""
     columns = [values for values in variables.values() if not isinstance(values, Labels)]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -197,7 +202,7 @@ def _note_sums(table: Table, variables: Variables) -> list[str]:
     ]
 
 
-def _stack(terms: Terms, names: Sequence[str]) -> Array:
+def _stack(terms: DesignMatrix, names: Sequence[str]) -> Array:
     matrix = np.empty((len(terms.columns[terms.roles.y]), len(names)))
     # A block of rows stays in the cache while its columns are filled in turn.
     for start in range(0, len(matrix), 8192):

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from npivsim.data.columns import listing
-from npivsim.data.terms import Terms
+from npivsim.data.design_matrix import DesignMatrix
 from npivsim.errors import InputError
 from npivsim.model.effects import Effects
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.readers.columns import listing
 
 #: The share of a column's spread that the others must leave unexplained. It is above
 #: the rounding of a sum stored in single precision, as Stata stores it.
@@ -19,7 +19,7 @@ _BLOCK_ROWS = 2048
 
 
 def without_redundant(
-    source: str, terms: Terms, effects: Sequence[Indices], intercept: bool
+    source: str, terms: DesignMatrix, effects: Sequence[Indices], intercept: bool
 ) -> tuple[Roles, tuple[str, ...]]:
     """Return the roles without the redundant columns, and those columns."""
     roles = terms.roles
@@ -56,7 +56,7 @@ def without_redundant(
     return kept, tuple(name for name in dict.fromkeys(roles.x + roles.w) if name not in x + w)
 
 
-def refuse_constant(source: str, terms: Terms, names: Sequence[str]) -> None:
+def refuse_constant(source: str, terms: DesignMatrix, names: Sequence[str]) -> None:
     """Refuse any of these columns that does not vary."""
     for name in names:
         if _is_constant(values := terms.columns[name]):
@@ -70,7 +70,7 @@ class _Spread:
     """The columns as short vectors at the same angles, net of the constant and the effects."""
 
     def __init__(
-        self, source: str, terms: Terms, effects: Sequence[Indices], centred: bool
+        self, source: str, terms: DesignMatrix, effects: Sequence[Indices], centred: bool
     ) -> None:
         self._source, self._terms, self._absorbs = source, terms, bool(effects)
         roles = terms.roles

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from npivsim.data.categories import Labels, Variables
-from npivsim.data.columns import quote
 from npivsim.errors import InputError, suggest
+from npivsim.readers.categories import Labels, Variables
+from npivsim.readers.columns import quote
 
 #: Text in quotation marks, or a column's name in backticks.
 QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from npivsim.data.categories import Labels, Variable, Variables
-from npivsim.data.columns import Mask, quote
 from npivsim.data.snippets import QUOTED, Snippet
 from npivsim.errors import InputError
+from npivsim.readers.categories import Labels, Variable, Variables
+from npivsim.readers.columns import Mask, quote
 
 #: As in R and Stata, & and | bind less tightly than a comparison, and ^ is a power.
 _SPELLINGS = {"&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ", "^": "**"}

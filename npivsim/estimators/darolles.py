@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod, centred
 from npivsim.model.fit import Basis, Query
 from npivsim.model.method import Candidates, role_refusal
@@ -27,14 +26,15 @@ from npivsim.model.options import (
     whole,
 )
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
-from npivsim.model.tikhonov_scan import TikhonovScan
 from npivsim.model.unit_interval import require_unit_interval
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.integrated import IntegratedSmoother
 from npivsim.numerics.maps import Factors, FunctionMap, LinearMap, WeightedKernel
 from npivsim.numerics.smoothers import Smoother
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.solvers.tikhonov_scan import TikhonovScan
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 from npivsim.tuning.residual import RULE_PENALTIES
 from npivsim.tuning.search import Scan, Scanning
@@ -105,10 +105,12 @@ class Darolles(NormalizingMethod, Scanning):
 
     def candidates(self, sample: Sample) -> Candidates:
         return {
-            "bandwidth_z": ladders.bandwidths_for_z(sample.z),
-            "bandwidth_w": ladders.bandwidths_for_w(sample.w),
-            "alpha": ladders.PENALTIES[3:],
-            "iterations": [count for count in ladders.ITERATION_COUNTS if count < _MOST_ITERATIONS],
+            "bandwidth_z": candidates.bandwidths_for_z(sample.z),
+            "bandwidth_w": candidates.bandwidths_for_w(sample.w),
+            "alpha": candidates.PENALTIES[3:],
+            "iterations": [
+                count for count in candidates.ITERATION_COUNTS if count < _MOST_ITERATIONS
+            ],
         }
 
     def scanner(self, sample: Sample, cheap: Candidates, query: Query) -> Scan | None:

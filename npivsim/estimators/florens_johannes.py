@@ -14,20 +14,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Fit, LinearFit, Query, solve_for_beta
 from npivsim.model.method import Candidates, Operator, Preview, Solved, role_refusal
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column
-from npivsim.model.partly_linear import partly_linear_operator
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.gram import NormalGram
 from npivsim.numerics.maps import WeightedKernel, centre
 from npivsim.numerics.smoothers import spread
+from npivsim.solvers.partly_linear import partly_linear_operator
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 NEAR_POLE = (
@@ -63,12 +63,12 @@ class FlorensJohannes(NormalizingMethod):
         return role_refusal(roles)
 
     def candidates(self, sample: Sample) -> Candidates:
-        on_w = ladders.bandwidths_for_w(sample.w)
-        on_z: list[Bandwidth] = ladders.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
+        on_w = candidates.bandwidths_for_w(sample.w)
+        on_z: list[Bandwidth] = candidates.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
         if self.integration == "exact":
-            on_w = ladders.integrable(on_w, sample.w, self.tau_scale)
-            on_z = ladders.integrable(on_z, sample.z, 1.0) if sample.roles.z else on_z
-        penalties = ladders.PENALTIES if sample.roles.z else [1.0]
+            on_w = candidates.integrable(on_w, sample.w, self.tau_scale)
+            on_z = candidates.integrable(on_z, sample.z, 1.0) if sample.roles.z else on_z
+        penalties = candidates.PENALTIES if sample.roles.z else [1.0]
         return {"alpha": penalties, "bandwidth_z": on_z, "bandwidth_w": on_w}
 
     def filter(self, spectrum: Spectrum) -> Filter:
@@ -153,7 +153,7 @@ class FlorensJohannesSeparate(NormalizingMethod):
         return role_refusal(roles) if roles.x else "it estimates beta alone, so it needs an x"
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"bandwidth_w": ladders.bandwidths_for_w(sample.w)}
+        return {"bandwidth_w": candidates.bandwidths_for_w(sample.w)}
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         bandwidth = per_column(self.bandwidth_w, sample.w)

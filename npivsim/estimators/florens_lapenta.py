@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.method import Candidates, Operator, role_refusal
 from npivsim.model.options import BANDWIDTH, ITERATIONS, STEP, Bandwidth, option
-from npivsim.model.partly_linear import partly_linear_operator
 from npivsim.model.sample import Roles, Sample, remembered
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import GaussianMatrix
 from npivsim.numerics.maps import WeightedKernel, centre
+from npivsim.solvers.partly_linear import partly_linear_operator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 
@@ -39,8 +39,8 @@ class FlorensLapenta(NormalizingMethod):
     def candidates(self, sample: Sample) -> Candidates:
         if not sample.roles.z:
             return {"iterations": [0], "bandwidth_z": [1.0]}
-        on_z = ladders.integrable(ladders.bandwidths_for_z(sample.z), sample.z, 1.0)
-        return {"iterations": ladders.ITERATION_COUNTS, "bandwidth_z": on_z}
+        on_z = candidates.integrable(candidates.bandwidths_for_z(sample.z), sample.z, 1.0)
+        return {"iterations": candidates.ITERATION_COUNTS, "bandwidth_z": on_z}
 
     def filter(self, spectrum: Spectrum) -> Filter:
         return spectrum.landweber(self.iterations, self.step)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.model.fit import Fit, Query, predict
-from npivsim.model.method import Adjusting, Method, Operator, role_refusal
+from npivsim.model.method import Method, Operator, role_refusal
 from npivsim.model.options import choice, option
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
@@ -13,11 +13,13 @@ from npivsim.posterior.beliefs import Posterior, posterior_for
 
 
 @dataclass(frozen=True)
-class GaussianProcess(Method, Adjusting):
+class GaussianProcess(Method):
     """It has nothing to tune: the marginal likelihood weighs every prior."""
 
     name = "gaussian_process"
     summary = "Partly linear, a posterior mean over Gaussian process priors, with no tuning"
+    takes_weights_and_effects = True
+    is_posterior_mean = True
     judged_in_tails = True
 
     rule: str = option(

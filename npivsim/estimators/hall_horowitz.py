@@ -19,25 +19,24 @@ from functools import reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, Fit, LinearFit, Query
 from npivsim.model.method import Candidates, Operator, role_refusal
 from npivsim.model.options import BOOLEAN, POSITIVE, option, whole
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
 from npivsim.model.unit_interval import (
     instrument_refusal,
     matched_instruments,
     require_unit_interval,
 )
-from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.arrays import Array, Indices, row_products
 from npivsim.numerics.bases import SmoothCdf, midpoints
 from npivsim.numerics.epanechnikov import Epanechnikov, ProductKernel
 from npivsim.numerics.filters import Filter, Spectrum
-from npivsim.numerics.gaussian import row_products
 from npivsim.numerics.maps import Factors, FunctionMap
 from npivsim.numerics.smoothers import differentiate, spread
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 #: Residuals need an operator for each value of the controls. Past this many, values are rounded.
@@ -80,7 +79,7 @@ class HallHorowitzKernel(NormalizingMethod):
     def candidates(self, sample: Sample) -> Candidates:
         widths = (0.05, 0.08, 0.12, 0.18, 0.27, 0.4, 0.6)
         return {
-            "ridge": ladders.PENALTIES[:22],
+            "ridge": candidates.PENALTIES[:22],
             "bandwidth": widths,
             "bandwidth_controls": widths[2:],
         }

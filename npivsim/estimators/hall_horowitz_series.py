@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Operator, role_refusal
@@ -19,6 +18,7 @@ from npivsim.model.sample import Roles, Sample
 from npivsim.model.unit_interval import instrument_refusal, matched_instruments
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import SmoothCdf, cosine_basis, empirical_cdf
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 
@@ -42,7 +42,7 @@ class HallHorowitzSeries(NormalizingMethod):
         return instrument_refusal(roles, self.normalize)
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"ridge": ladders.PENALTIES[:22], "terms": (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)}
+        return {"ridge": candidates.PENALTIES[:22], "terms": (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)}
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         return _SeriesOperator(sample, self.terms, self.band)

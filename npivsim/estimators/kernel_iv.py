@@ -10,20 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis
 from npivsim.model.method import Candidates, Operator, role_refusal
 from npivsim.model.options import BANDWIDTH, BOOLEAN, POSITIVE, Bandwidth, option, per_column
-from npivsim.model.ridge_stages import FirstStage, RidgeStages
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.filters import Filter, Spectrum
 from npivsim.numerics.gaussian import GaussianMatrix, kernel
 from npivsim.numerics.maps import Factors, centre
+from npivsim.solvers.ridge_stages import FirstStage, RidgeStages
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
-from npivsim.tuning.validation import ValidationRule
+from npivsim.tuning.sample_split import ValidationRule
 
 #: Lengths, in spreads. A penalty in the kernel's own norm suits longer ones than a smoother's.
 _LENGTHS = (0.3, 0.5, 0.8, 1.3, 2.0, 3.2)
@@ -54,10 +54,10 @@ class KernelIv(NormalizingMethod):
         # Short lengths in several dimensions have too high a rank.
         on_z, on_w = (_LENGTHS[min(each.shape[1] - 1, 3) :] for each in (sample.z, sample.w))
         return {
-            "ridge_z": ladders.PENALTIES,
+            "ridge_z": candidates.PENALTIES,
             "ridge_w": (1e-2, 1e-3, 1e-4, 1e-5),
-            "bandwidth_z": ladders.bandwidths(sample.z, on_z),
-            "bandwidth_w": ladders.bandwidths(sample.w, on_w[1:]),
+            "bandwidth_z": candidates.bandwidths(sample.z, on_z),
+            "bandwidth_w": candidates.bandwidths(sample.w, on_w[1:]),
         }
 
     def filter(self, spectrum: Spectrum) -> Filter:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, LinearFit, solve_for_beta
 from npivsim.model.method import Candidates, Operator, Solved, role_refusal
@@ -12,6 +11,7 @@ from npivsim.model.options import BANDWIDTH, Bandwidth, option, per_column, whol
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.smoothers import Smoother
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 
@@ -31,7 +31,7 @@ class KernelRegression(NormalizingMethod):
         return role_refusal(roles, z=(1, 4), w=False)
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"bandwidth_z": ladders.bandwidths_for_regression(sample.z)}
+        return {"bandwidth_z": candidates.bandwidths_for_regression(sample.z)}
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         smoother = Smoother(sample.z, per_column(self.bandwidth_z, sample.z), self.degree)

@@ -7,12 +7,13 @@ import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.model.fit import Basis
-from npivsim.model.method import Adjusting, Method, Operator, Solved, role_refusal
+from npivsim.model.method import Method, Operator, Solved, role_refusal
 from npivsim.model.options import BOOLEAN, between, option
 from npivsim.model.sample import Roles, Sample
-from npivsim.model.span import Span, instrument_span, whitening
-from npivsim.model.two_stage import Projection, TwoStageFit, two_stage_fit
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.whitening import whitening
+from npivsim.solvers.span import Span, instrument_span
+from npivsim.solvers.two_stage import Projection, TwoStageFit, two_stage_fit
 
 _FULLER = replace(
     between(-math.ulp(0), math.inf, "a number from 0"),
@@ -21,11 +22,13 @@ _FULLER = replace(
 
 
 @dataclass(frozen=True)
-class Ols(Method, Adjusting):
+class Ols(Method):
     """Least squares. phi is the intercept plus the line in z."""
 
     name = "ols"
     summary = "Least squares, linear in x and z; ignores the instruments"
+    takes_weights_and_effects = True
+    fits_a_line = True
     uses_instruments = False
 
     intercept: bool = option(BOOLEAN, "include a constant", True)

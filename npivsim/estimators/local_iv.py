@@ -17,19 +17,19 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
-from npivsim.model.exogenous import is_control, one_endogenous_refusal, with_linear_part
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Operator
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, option, per_column
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import BLOCK_SIZE, Array, row_blocks
 from npivsim.numerics.filters import Filter, Spectrum
-from npivsim.numerics.gaussian import BLOCK_SIZE, exponentiate, kernel, log_kernel, row_blocks
+from npivsim.numerics.gaussian import exponentiate, kernel, log_kernel
 from npivsim.numerics.maps import Factors, WeightedKernel, centre
 from npivsim.numerics.smoothers import Smoother, spread
+from npivsim.solvers.exogenous import is_control, one_endogenous_refusal, with_linear_part
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 
@@ -50,9 +50,9 @@ class LocalIv(NormalizingMethod):
 
     def candidates(self, sample: Sample) -> Candidates:
         return {
-            "alpha": ladders.PENALTIES[:22],
-            "bandwidth_z": ladders.bandwidths_for_z(sample.z),
-            "bandwidth_w": ladders.bandwidths_for_w(sample.w),
+            "alpha": candidates.PENALTIES[:22],
+            "bandwidth_z": candidates.bandwidths_for_z(sample.z),
+            "bandwidth_w": candidates.bandwidths_for_w(sample.w),
         }
 
     def filter(self, spectrum: Spectrum) -> Filter:

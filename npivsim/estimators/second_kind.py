@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
-from npivsim.model.exogenous import is_control, one_endogenous_refusal, with_linear_part
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Method, Operator, Solved, role_refusal
 from npivsim.model.options import BANDWIDTH, POSITIVE, Bandwidth, choice, option, per_column, whole
 from npivsim.model.sample import Roles, Sample, remembered
-from npivsim.model.spectral import SpectralOperator
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.maps import FunctionMap, LinearMap, centre
 from npivsim.numerics.smoothers import Smoother
+from npivsim.solvers.exogenous import is_control, one_endogenous_refusal, with_linear_part
+from npivsim.solvers.spectral import SpectralOperator
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 NEARLY_SINGULAR = (
@@ -93,9 +93,9 @@ class ControlFunction(NormalizingMethod):
     def candidates(self, sample: Sample) -> Candidates:
         on_v = (0.15, 0.4, 1.0) if sample.z.shape[1] == 1 else (0.6, 1.2)
         return {
-            "bandwidth_z": ladders.bandwidths_for_regression(sample.z)[1:],
-            "bandwidth_v": ladders.bandwidths(sample.z, on_v),
-            "bandwidth_w": ladders.bandwidths_for_w(sample.w)[-5::2],
+            "bandwidth_z": candidates.bandwidths_for_regression(sample.z)[1:],
+            "bandwidth_v": candidates.bandwidths(sample.z, on_v),
+            "bandwidth_w": candidates.bandwidths_for_w(sample.w)[-5::2],
         }
 
     def prepare_as_given(self, sample: Sample) -> Operator:
@@ -149,7 +149,7 @@ class Additive(NormalizingMethod):
         return role_refusal(roles, x=False, z=(2, 2), w=False)
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"bandwidth_z": ladders.bandwidths(sample.z, ladders.REGRESSION_MULTIPLES[1:])}
+        return {"bandwidth_z": candidates.bandwidths(sample.z, candidates.REGRESSION_MULTIPLES[1:])}
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         n, bandwidth = sample.n, per_column(self.bandwidth_z, sample.z)
@@ -199,7 +199,7 @@ class RepeatedMeasurements(Method):
         return role_refusal(roles, x=False, z=(2, 2), w=False)
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"bandwidth_z": ladders.bandwidths_for_regression(sample.z.reshape(-1, 1))[1:]}
+        return {"bandwidth_z": candidates.bandwidths_for_regression(sample.z.reshape(-1, 1))[1:]}
 
     def prepare(self, sample: Sample) -> Operator:
         n = sample.n

@@ -14,17 +14,16 @@ from numpy.typing import NDArray
 from npivsim.errors import EstimationError
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, Fit, Query
-from npivsim.model.method import Adjusting, Candidates, Operator, role_refusal
+from npivsim.model.method import Candidates, Operator, role_refusal
 from npivsim.model.options import choice, option, whole
 from npivsim.model.sample import Roles, Sample, latest
-from npivsim.model.shapes import SHAPES, ShapedFit
-from npivsim.model.span import WHOLE_ROWS, Builder, Span, instrument_span, side_by_side
-from npivsim.model.two_stage import two_stage_fit
-from npivsim.model.two_stage_grid import two_stage_grid
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, row_products
 from npivsim.numerics.bases import SplineBasis
-from npivsim.numerics.gaussian import row_products
 from npivsim.numerics.splines import spline_values
+from npivsim.solvers.shapes import SHAPES, ShapedFit
+from npivsim.solvers.span import WHOLE_ROWS, Builder, Span, instrument_span, side_by_side
+from npivsim.solvers.two_stage import two_stage_fit
+from npivsim.solvers.two_stage_grid import two_stage_grid
 from npivsim.tuning.registry import rule_option
 from npivsim.tuning.search import Survey, Surveying
 
@@ -32,11 +31,12 @@ _MANY_ROWS = 100_000
 
 
 @dataclass(frozen=True)
-class Sieve(NormalizingMethod, Adjusting, Surveying):
+class Sieve(NormalizingMethod, Surveying):
     """phi is a tensor-product spline. Exogenous x columns enter both stages linearly."""
 
     name = "sieve"
     summary = "Partly linear, two-stage least squares on B-splines of z and w"
+    takes_weights_and_effects = True
     search_everywhere = True
     judged_in_tails = True
 
@@ -56,6 +56,9 @@ class Sieve(NormalizingMethod, Adjusting, Surveying):
     )
     rule: str = rule_option(name)
     shape: str | None = option(choice(*SHAPES), "a shape that phi must have", cheap=True)
+
+    def imposes_a_shape(self) -> bool:
+        return self.shape is not None
 
     def refusal(self, roles: Roles) -> str | None:
         if self.rule == "lepski" and self.segments_w is not None and self.segments_z is None:

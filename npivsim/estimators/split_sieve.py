@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model import ladders
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, LinearFit
 from npivsim.model.method import Candidates, Operator, role_refusal
 from npivsim.model.options import NOT_NEGATIVE, option, whole
-from npivsim.model.ridge_stages import FirstStage, RidgeStages
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import SplineBasis
+from npivsim.solvers.ridge_stages import FirstStage, RidgeStages
+from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
 
@@ -36,7 +36,7 @@ class SplitSieve(NormalizingMethod):
         return role_refusal(roles, x=False, z=(1, 1))
 
     def candidates(self, sample: Sample) -> Candidates:
-        return {"ridge_z": ladders.PENALTIES, "ridge_w": (1e-2, 1e-3, 1e-4, 1e-5)}
+        return {"ridge_z": candidates.PENALTIES, "ridge_w": (1e-2, 1e-3, 1e-4, 1e-5)}
 
     def prepare_as_given(self, sample: Sample) -> Operator:
         return _SecondStage(sample, self._splines(sample.z), self.stages(sample), self.ridge_w)

@@ -10,23 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from npivsim.data import Reading, Specification, read_sample, sample_from_frame
-from npivsim.data.request import specify
+from npivsim.data.arguments import specify
 from npivsim.errors import EstimationError, InputError
 from npivsim.estimators.registry import configure, find_method, parse_option
-from npivsim.fitting.bands import IntervalSettings
-from npivsim.fitting.new_rows import regressors_at
+from npivsim.fitting.prediction import regressors_at
 from npivsim.fitting.result import FitResult
-from npivsim.inference.registry import default_interval, require_interval
+from npivsim.fitting.settings import IntervalSettings
+from npivsim.intervals.registry import default_interval, require_interval
 from npivsim.model.method import Method, options_of
-from npivsim.numerics.allocator import keep_freed_memory
-from npivsim.numerics.threads import one_thread
+from npivsim.numerics.machine import keep_freed_memory, one_thread
 from npivsim.plugins import Plugin, load_plugins, user_traceback
 from npivsim.progress import showing_progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Columns: TypeAlias = "str | Sequence[str] | ArrayLike | pd.Series[Any] | pd.DataFrame | None"
+ColumnArgument: TypeAlias = "str | Sequence[str] | ArrayLike | pd.Series[Any] | pd.DataFrame | None"
 
 log = logging.getLogger("npivsim")
 
@@ -34,17 +33,17 @@ log = logging.getLogger("npivsim")
 def fit(
     data: "str | Path | pd.DataFrame | None" = None,
     *,
-    y: Columns = None,
-    z: Columns = None,
-    x: Columns = None,
-    w: Columns = None,
-    controls: Columns = None,
+    y: ColumnArgument = None,
+    z: ColumnArgument = None,
+    x: ColumnArgument = None,
+    w: ColumnArgument = None,
+    controls: ColumnArgument = None,
     formula: str | None = None,
     categorical: str | Sequence[str] | None = None,
-    absorb: Columns = None,
-    cluster: Columns = None,
-    weights: Columns = None,
-    subset: Columns = None,
+    absorb: ColumnArgument = None,
+    cluster: ColumnArgument = None,
+    weights: ColumnArgument = None,
+    subset: ColumnArgument = None,
     method: str | Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
     at: ArrayLike | None = None,

@@ -12,21 +12,21 @@ from npivsim.errors import EstimationError
 from npivsim.estimation import estimate
 from npivsim.estimators.kernel_regression import KernelRegression
 from npivsim.estimators.sieve import Sieve
-from npivsim.fitting.bands import Band, bands
-from npivsim.fitting.findings import Findings
-from npivsim.inference.request import Request
+from npivsim.figures.canvas import COLOURS, GREY, Canvas, image_format, literal
+from npivsim.fitting.estimates import FitNumbers
+from npivsim.fitting.settings import Band, bands
+from npivsim.intervals.request import Request
 from npivsim.model.fit import Fit, Query, predict
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
-from npivsim.report.canvas import COLOURS, GREY, Canvas, image_format, literal
 
 _POINTS, _MOST_ROWS, _KERNEL_ROWS = 61, 5000, 100_000
 
 log = logging.getLogger("npivsim")
 
 
-def plot_fit(path: Path, found: Findings, derivative: bool) -> None:
+def plot_fit(path: Path, found: FitNumbers, derivative: bool) -> None:
     """Draw a panel for each z column, with the others at their medians, and for each derivative."""
     suffix, on_path, inference = image_format(path), found.method.regresses_on_path, found.inference
     sample, fit, names = found.sample, found.fitted.fit, found.arguments
@@ -78,7 +78,7 @@ def _line(z: Array, column: int) -> Array:
     return points
 
 
-def _scatter(axes: Axes, z: Array, found: Findings, height: float) -> None:
+def _scatter(axes: Axes, z: Array, found: FitNumbers, height: float) -> None:
     sample, step = found.sample, -(-len(z) // _MOST_ROWS)
     outcome = sample.y - sample.x @ found.beta.estimate
     if sample.effects:

@@ -10,26 +10,26 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from npivsim.analysis.sheets import field_text, to_csv
+from npivsim.csv_text import field_text, to_csv
 from npivsim.data import Loaded
+from npivsim.diagnostics.statistic import Statistic
 from npivsim.errors import InputError, suggest
-from npivsim.fitting import forms, summary
-from npivsim.fitting.bands import Band, IntervalSettings
-from npivsim.fitting.cautions import unsupported_turns, warnings_of
-from npivsim.fitting.findings import Findings
-from npivsim.fitting.new_rows import regressors_at
+from npivsim.fitting import rendering, wording
+from npivsim.fitting.estimates import FitNumbers
 from npivsim.fitting.points import checked_points
-from npivsim.inference.statistic import Statistic
+from npivsim.fitting.prediction import regressors_at
+from npivsim.fitting.settings import Band, IntervalSettings
+from npivsim.fitting.warnings import unsupported_turns, warnings_of
 from npivsim.model.fit import Query, predict
 from npivsim.model.method import Method
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.threads import one_thread
+from npivsim.numerics.machine import one_thread
 from npivsim.tuning.registry import chosen_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Rows: TypeAlias = "ArrayLike | pd.DataFrame | Mapping[str, Any]"
+NewRows: TypeAlias = "ArrayLike | pd.DataFrame | Mapping[str, Any]"
 
 _OF_READING = "formula", "subset", "rows_read", "dropped", "missing", "redundant"
 
@@ -56,7 +56,7 @@ class FitResult:
         default_method: bool = False,
     ) -> None:
         self._loaded, self._default_method = loaded, default_method
-        self._found = found = Findings(loaded.sample, method, at, inference, null)
+        self._found = found = FitNumbers(loaded.sample, method, at, inference, null)
 
         #: The method's name.
         self.method: str = method.name
@@ -112,7 +112,7 @@ class FitResult:
         """For each endogenous regressor of a linear fit, the intervals of its confidence set."""
         return {each.term: list(each.pieces) for each in self._found.confidence_sets}
 
-    def predict(self, z: "Rows", x: "Rows | None" = None) -> Array:
+    def predict(self, z: "NewRows", x: "NewRows | None" = None) -> Array:
         """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given.
 
         The columns of a data frame are taken by their names.
@@ -121,7 +121,7 @@ class FitResult:
         values = self._evaluate(points, None)
         return values if linear is None else values + linear @ self.beta
 
-    def derivative(self, z: "Rows", column: str | None = None) -> Array:
+    def derivative(self, z: "NewRows", column: str | None = None) -> Array:
         """Return the derivative of phi in one z column, by default the first."""
         names = self._found.arguments
         if column is not None and column not in names:
@@ -150,13 +150,13 @@ class FitResult:
             "warnings": self.warnings,
             "remarks": self._remarks(),
         }
-        return forms.as_json(self._found, more)
+        return rendering.as_json(self._found, more)
 
     @_computing()
     def to_latex(self, derivative: bool = False) -> str:
         """Return a table for a paper, which needs the booktabs package."""
         turns = unsupported_turns(self._found)
-        return forms.as_latex(self._found, self._loaded, derivative, [*self.warnings, *turns])
+        return rendering.as_latex(self._found, self._loaded, derivative, [*self.warnings, *turns])
 
     @_computing()
     def plot(self, path: str | Path, derivative: bool = False) -> None:
@@ -169,17 +169,17 @@ class FitResult:
 
     @_computing()
     def __repr__(self) -> str:
-        facts = summary.facts(self._found, self._loaded)
-        return forms.as_text(facts, summary.tables(self._found), self._remarks())
+        facts = wording.facts(self._found, self._loaded)
+        return rendering.as_text(facts, wording.tables(self._found), self._remarks())
 
     @_computing()
     def _repr_html_(self) -> str:
         remarks = [*(f"Warning: {each}" for each in self.warnings), *self._remarks()]
-        facts = summary.facts(self._found, self._loaded)
-        return forms.as_html(facts, summary.tables(self._found), remarks)
+        facts = wording.facts(self._found, self._loaded)
+        return rendering.as_html(facts, wording.tables(self._found), remarks)
 
     def _remarks(self) -> list[str]:
-        return summary.remarks(self._found, self._default_method)
+        return wording.remarks(self._found, self._default_method)
 
     @_computing()
     def _evaluate(self, z: ArrayLike, column: int | None) -> Array:

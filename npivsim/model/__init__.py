@@ -1,1 +1,1 @@
-"""The sample, the interface of a method and of its fit, and the cores that methods share."""
+"""The sample, and the interface of a method and of its fit."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from npivsim.errors import EstimationError
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.whitening import inverse_root
 
 #: Beside the effect with most levels, up to this many levels are solved for directly.
 _DIRECT_LEVELS = 600
@@ -93,9 +94,7 @@ class Effects:
     def _half_inverse(self) -> Array:
         scale = np.sqrt(self._own.diagonal())[:, None]
         complement = (self._own - self._shared @ self._shares).toarray()
-        values, vectors = np.linalg.eigh(complement / (scale * scale.T))
-        kept = values > 1e-11
-        return vectors[:, kept] / np.sqrt(values[kept]) / scale
+        return inverse_root(complement / (scale * scale.T), unit=1) / scale
 
     def _solve(self, sums: Array, sizes: Array) -> Array:
         from scipy.sparse.linalg import LinearOperator, cg

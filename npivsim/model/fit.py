@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.numerics.arrays import Array
-from npivsim.numerics.gaussian import BLOCK_SIZE, row_blocks
+from npivsim.numerics.arrays import BLOCK_SIZE, Array, row_blocks
 from npivsim.numerics.smoothers import differentiate
 
 

@@ -53,6 +53,15 @@ class Method(ABC):
     #: True where the curve can follow the tails of z, or run wild there. A smoother flattens in the
     #: tails, and judging it there would only undersmooth the rest.
     judged_in_tails: ClassVar[bool] = False
+    # A plugin's option cannot share a name with an attribute here, so these names are long.
+    #: True where it honours sampling weights and absorbed effects. Any other method refuses them.
+    takes_weights_and_effects: ClassVar[bool] = False
+    #: True where phi is a line, whose slopes are shown among the coefficients.
+    fits_a_line: ClassVar[bool] = False
+    #: True where the estimate is the mean of the posterior that the tuning rules aim at.
+    is_posterior_mean: ClassVar[bool] = False
+    #: True where the standard errors are the method's own, and not made from its weights on y.
+    states_own_errors: ClassVar[bool] = False
 
     @abstractmethod
     def refusal(self, roles: Roles) -> str | None:
@@ -76,6 +85,10 @@ class Method(ABC):
             and (declared.columns is None or getattr(roles, declared.columns))
         )
 
+    def imposes_a_shape(self) -> bool:
+        """Say whether phi is constrained, as to be increasing."""
+        return False
+
     def unused(self) -> tuple[str, ...]:
         """Return the options that were given but have no effect."""
         return ()
@@ -91,16 +104,9 @@ class Method(ABC):
         return self.name, *(getattr(self, name) for name in declared if not declared[name].cheap)
 
 
-class Adjusting:
-    """Marks a method that honours weights and absorbed effects. Any other refuses them.
-
-    It is a base class, as an attribute of `Method` would take a name from plugins' options.
-    """
-
-
 def adjustment_refusal(method: Method, roles: Roles) -> str | None:
     """Say that a method cannot honour the weights or the absorbed effects, if it cannot."""
-    if isinstance(method, Adjusting) or not (roles.weights or roles.absorb):
+    if method.takes_weights_and_effects or not (roles.weights or roles.absorb):
         return None
     wanted = "use sampling weights" if roles.weights else "absorb fixed effects"
     return f"it cannot {wanted} (ols, tsls, liml, sieve and gaussian_process can)"

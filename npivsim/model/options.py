@@ -32,7 +32,7 @@ class Option:
 
     A `tuned` option that is left out is None until the tuning rule fills it in. A `cheap` option
     only filters the operator, so cells that differ in it share one. `columns` names the role that
-    a bandwidth needs one number for.
+    a bandwidth needs one number for. `names_rule` marks the option that selects the tuning rule.
     """
 
     kind: Kind
@@ -41,6 +41,7 @@ class Option:
     tuned: bool
     cheap: bool
     columns: str | None
+    names_rule: bool
 
 
 def option(
@@ -51,9 +52,10 @@ def option(
     tuned: bool = False,
     cheap: bool = False,
     columns: str | None = None,
+    names_rule: bool = False,
 ) -> Any:
     """Declare a field of a method's dataclass as an option."""
-    declaration = Option(kind, help, default, tuned, cheap, columns)
+    declaration = Option(kind, help, default, tuned, cheap, columns, names_rule)
     return field(default=default, metadata={"option": declaration})
 
 

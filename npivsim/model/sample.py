@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from npivsim.model.effects import Effects, codes_of, is_nested
-from npivsim.numerics.arrays import Array, Indices
-from npivsim.numerics.gaussian import row_blocks
+from npivsim.numerics.arrays import Array, Indices, row_blocks
 
 Built = TypeVar("Built")
 

@@ -3,8 +3,8 @@
 from npivsim.errors import EstimationError
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import orthonormal_basis
 from npivsim.numerics.maps import centre
+from npivsim.numerics.whitening import whitening
 
 
 def require_unit_interval(data: Array) -> None:
@@ -33,5 +33,6 @@ def matched_instruments(sample: Sample) -> Array:
     roles = sample.roles
     if len(roles.excluded) <= len(roles.endogenous):
         return sample.w[:, [roles.w.index(name) for name in roles.excluded or roles.w]]
-    basis = orthonormal_basis(centre(sample.w))
+    centred = centre(sample.w)
+    basis = centred @ whitening(centred.T @ centred)
     return basis @ (basis.T @ sample.z[:, [roles.z.index(name) for name in roles.endogenous]])

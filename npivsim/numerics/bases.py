@@ -5,8 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from npivsim.numerics.arrays import Array, Indices
-from npivsim.numerics.gaussian import row_blocks
+from npivsim.numerics.arrays import Array, Indices, row_blocks
 from npivsim.numerics.smoothers import spread
 from npivsim.numerics.splines import spline_values
 
@@ -122,33 +121,3 @@ def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) 
         keep_left = left == 0 or (left < len(widths) - 1 and mass[left] >= mass[left + 1])
         breaks = np.delete(breaks, left + keep_left)
     return breaks
-
-
-def orthonormal_basis(columns: Array, tolerance: float = 1e-11) -> Array:
-    """Return orthonormal columns with the same span, whatever the columns' units."""
-    gram = columns.T @ columns
-    scale = np.sqrt(gram.diagonal())
-    scale[scale == 0] = 1
-    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
-    kept = values > tolerance * values[-1]
-    return columns @ (vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None])
-
-
-def ordered_whitening(products: Array, tolerance: float = 1e-11) -> tuple[Array, Indices]:
-    """Return Gram-Schmidt's map from columns with these cross-products to orthonormal ones.
-
-    A column that adds less than `tolerance` of its own square is passed over. The positions of the
-    others come second.
-    """
-    factor, remainder = np.zeros_like(products), products.diagonal().copy()
-    kept: list[int] = []
-    for column, least in enumerate(tolerance * remainder):
-        if remainder[column] > least > 0:
-            rank = len(kept)
-            row = products[column] - factor[:rank, column] @ factor[:rank]
-            factor[rank] = row / np.sqrt(remainder[column])
-            remainder -= np.square(factor[rank])
-            kept.append(column)
-    transform = np.zeros((len(products), len(kept)))
-    transform[kept] = np.linalg.inv(np.triu(factor[: len(kept), kept]))
-    return transform, np.array(kept, dtype=np.intp)

@@ -5,8 +5,7 @@ from math import comb
 
 import numpy as np
 
-from npivsim.numerics.arrays import Array
-from npivsim.numerics.gaussian import row_blocks
+from npivsim.numerics.arrays import Array, row_blocks
 
 _DIRECT_PAIRS = 250_000
 # Below this bandwidth, expanding the square would lose more than three digits.

@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import BLOCK_SIZE, Array, row_blocks, row_products
 from npivsim.numerics.interval_factor import interval_factor
 from npivsim.progress import track
 
@@ -19,8 +19,6 @@ from npivsim.progress import track
 TOLERANCE = 1e-13
 #: Up to this n the matrix may be held whole (32 MB).
 DENSE_ROWS = 2000
-#: Numbers in one block of rows (16 MB).
-BLOCK_SIZE = 2_000_000
 #: Numbers in the largest factor that is built in preference to row blocks (800 MB).
 FACTOR_SIZE = 100_000_000
 _CANDIDATES = 384
@@ -30,13 +28,6 @@ _TILE_ROWS, _TILE_COLUMNS = 128, 512
 _FARTHEST = -500.0
 # Smaller kernel values would lead to subnormal numbers, which are slow.
 _LOWEST_EXPONENT = -300.0
-
-
-def row_blocks(rows: int, columns: int) -> Iterator[slice]:
-    """Split `rows` into slices that each span about `BLOCK_SIZE` numbers."""
-    height = max(1, BLOCK_SIZE // max(1, columns))
-    for start in track(range(0, rows, height), "row blocks"):
-        yield slice(start, start + height)
 
 
 def log_kernel(first: Array, second: Array) -> Array:
@@ -162,14 +153,6 @@ def _axis_factor(column: Array, limit: int) -> Array | None:
     if factor is not None and factor.shape[1] <= limit:
         return factor
     return pivoted_cholesky(column[:, None], limit)
-
-
-def row_products(first: Array, second: Array) -> Array:
-    """Return each column of `first` times each column of `second`; the first varies slowest."""
-    if first.shape[1] == 1:
-        return first * second
-    width = first.shape[1] * second.shape[1]
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), width)
 
 
 def _product_of_axes(factors: list[Array], columns: Array) -> Array:

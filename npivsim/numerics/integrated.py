@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import BLOCK_SIZE, Array, row_blocks
 from npivsim.numerics.bases import lattice
-from npivsim.numerics.gaussian import BLOCK_SIZE, FACTOR_SIZE, row_blocks
+from npivsim.numerics.gaussian import FACTOR_SIZE
 from npivsim.numerics.maps import Factors
 from npivsim.numerics.smoothers import Smoother, positive_density
 

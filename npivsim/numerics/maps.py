@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from npivsim.numerics.arrays import Array
-from npivsim.numerics.gaussian import BLOCK_SIZE, GaussianMatrix, row_products
+from npivsim.numerics.arrays import BLOCK_SIZE, Array, row_products
+from npivsim.numerics.gaussian import GaussianMatrix
 
 
 class LinearMap(Protocol):

@@ -7,8 +7,8 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.numerics.arrays import Array
-from npivsim.numerics.gaussian import GaussianMatrix, exponentiate, log_kernel, row_products
+from npivsim.numerics.arrays import Array, row_products
+from npivsim.numerics.gaussian import GaussianMatrix, exponentiate, log_kernel
 from npivsim.numerics.maps import WeightedKernel
 
 # A point with no neighbour has no local slope. Local variances, in squared bandwidths, are held

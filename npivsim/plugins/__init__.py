@@ -1,6 +1,6 @@
 """Estimators and distributions from a user's Python file, script or notebook."""
 
-from npivsim.plugins.loading import Extensions, load_plugins, user_traceback
+from npivsim.plugins.extensions import Extensions, load_plugins, user_traceback
 from npivsim.plugins.marks import distribution, estimator
 from npivsim.plugins.plugin import Plugin, Source, read_plugins
 

@@ -12,7 +12,7 @@ from functools import _lru_cache_wrapper, cached_property, lru_cache
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-from npivsim.estimators.custom import CustomMethod
+from npivsim.plugins.estimate import CustomMethod
 from npivsim.plugins.modules import is_own_module
 
 #: What Python keeps in a module or a class for itself.

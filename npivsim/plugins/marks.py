@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, overload
 
-from npivsim.estimators.custom import method_from
+from npivsim.plugins.estimate import method_from
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

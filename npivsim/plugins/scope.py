@@ -17,11 +17,11 @@ from typing import Any
 from npivsim.plugins.modules import ModuleText, is_own, locate
 from npivsim.plugins.reads import Reads
 
-_active: ContextVar["Scope | None"] = ContextVar("plugin", default=None)
+_active: ContextVar["PluginScope | None"] = ContextVar("plugin", default=None)
 _swapping = threading.Lock()
 
 
-class Scope:
+class PluginScope:
     """While a plugin's code runs, `sys.modules` and `sys.path` are its own.
 
     Its modules come from `texts`, which were hashed, and never from a cache that may be older.

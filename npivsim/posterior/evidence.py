@@ -15,12 +15,12 @@ from dataclasses import replace
 import numpy as np
 
 from npivsim.model.sample import Sample
-from npivsim.model.span import Builder, Columns, blocks, gram, score_products, whitening
 from npivsim.numerics.arrays import Array, Indices
-from npivsim.numerics.bases import ordered_whitening
+from npivsim.numerics.whitening import inverse_root, ordered_whitening, whitening
 from npivsim.posterior.mixture import Equations, Mixture
-from npivsim.posterior.priors import Prior, Priors
+from npivsim.posterior.priors import Prior, PriorFamily
 from npivsim.posterior.regressors import Regressors
+from npivsim.solvers.span import Builder, Columns, blocks, gram, score_products
 
 #: Prior SDs of phi net of its line, in SDs of what least squares on x and z leaves of y.
 SIZES = np.geomspace(0.1, 3.0, 8)
@@ -89,7 +89,7 @@ class Evidence:
         self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
         curves = self._flat[:, count:]
         covariance = curves.T @ products[:y, :y] @ curves / self._sample.n
-        self.priors = Priors(self.regressors.space, covariance)
+        self.priors = PriorFamily(self.regressors.space, covariance)
         self._family = self.priors.family()
         explained = products[y, :count] @ whitening(products[:count, :count])
         unexplained = max(float(products[y, y] - explained @ explained), 0) / self._sample.n
@@ -199,8 +199,7 @@ class Evidence:
         lengths = np.sqrt(np.abs(np.einsum("ij,ij->j", columns, self._gram @ columns)))
         columns = columns / np.where(lengths > 0, lengths, 1)
         rest = columns - known @ (known.T @ self._gram @ columns)
-        values, vectors = np.linalg.eigh(rest.T @ self._gram @ rest)
-        return rest @ (vectors[:, values > 1e-7] / np.sqrt(values[values > 1e-7]))
+        return rest @ inverse_root(rest.T @ self._gram @ rest, 1e-7, unit=1)
 
     def _mean_square(self, coefficients: Array) -> float:
         return max(float(coefficients @ self._gram @ coefficients), 0) / self._sample.n

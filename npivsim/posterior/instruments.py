@@ -9,10 +9,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from npivsim.model.sample import Sample
-from npivsim.model.span import Columns, gram, whitening
-from npivsim.numerics.arrays import Array
-from npivsim.numerics.gaussian import row_blocks, row_products
+from npivsim.numerics.arrays import Array, row_blocks, row_products
 from npivsim.numerics.smoothers import spread
+from npivsim.numerics.whitening import whitening
+from npivsim.solvers.span import Columns, gram
 
 
 class _Cosines:

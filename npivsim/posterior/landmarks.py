@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from npivsim.model.span import whitening
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.whitening import inverse_root, whitening
 from npivsim.posterior.priors import matern_5_2
 from npivsim.posterior.space import Space
 
@@ -38,9 +38,7 @@ class LandmarkSpace(Space):
         count = int(np.clip(2.3 * min(self.dimensions, 3) * math.sqrt(len(z)), 40, 300))
         self._landmarks = _farthest_first(placed, count)
         self.distances = _distances(self._landmarks, self._landmarks)
-        values, vectors = np.linalg.eigh(matern_5_2(self.distances))
-        kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
-        self.interpolation = (vectors[:, kept] / np.sqrt(values[kept])).T
+        self.interpolation = inverse_root(matern_5_2(self.distances), 1e-10)[:, ::-1].T
 
     def local(self, scaled: Array) -> Array:
         """They come in order of their share of the kernel's variance."""

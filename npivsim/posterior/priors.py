@@ -10,7 +10,7 @@ import numpy as np
 
 from npivsim.model.fit import Query
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.bases import ordered_whitening
+from npivsim.numerics.whitening import ordered_whitening
 from npivsim.posterior.space import Space
 
 #: Lengths of the Gaussian and of the Matern 3/2 processes: for one z in its spreads, and for
@@ -48,7 +48,7 @@ def matern_5_2(distances: Array) -> Array:
     return (1 + steps * (1 + steps / 3)) * np.exp(-steps)
 
 
-class Priors:
+class PriorFamily:
     """The priors in one space. `covariance` is its curves' over the sample, net of a line."""
 
     def __init__(self, space: Space, covariance: Array) -> None:

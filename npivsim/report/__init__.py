@@ -1,1 +1,1 @@
-"""Tables, figures and the report page, from a result folder."""
+"""The report: one page with every study."""

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from npivsim.analysis.result_files import Results
+from npivsim.analysis.results import Results
 from npivsim.analysis.verdicts import unexplained
-from npivsim.report.drawing import Sketch, drawn
-from npivsim.report.figures import sketches
-from npivsim.report.pivot import pivots
-from npivsim.report.tables import Display, display
+from npivsim.figures.drawing import Sketch, drawn
+from npivsim.figures.layered import sketches
+from npivsim.tables.display import Display, display
+from npivsim.tables.pivot import pivots
 
 #: The blocks of the scorecard, by a study's `scorecard`.
 _BLOCKS = {

@@ -1,1 +1,1 @@
-"""A result folder's life: run, resume, replay and open."""
+"""Runs a study, resumes it, or replays one replication."""

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from npivsim.analysis.result_files import COLUMNS, TEXT_COLUMNS, Results
-from npivsim.analysis.sheets import Row, from_csv, number
+from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
+from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError, suggest
+from npivsim.folders.finding import open_folder, result_folders
 from npivsim.plugins import Source
 from npivsim.progress import showing_progress
-from npivsim.report.formats import RENDERERS
-from npivsim.report.pivot import MAIN, Pivot, pivots
-from npivsim.report.tables import display, table_csv
 from npivsim.runs import session
-from npivsim.runs.folder import open_folder, result_folders
 from npivsim.study.loading import load_study
+from npivsim.tables.display import display, table_csv
+from npivsim.tables.formats import RENDERERS
+from npivsim.tables.pivot import MAIN, Pivot, pivots
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from npivsim.analysis.layers import layer_points
 from npivsim.designs.design import assemble
 from npivsim.estimation import estimate
 from npivsim.estimators.darolles import Darolles
-from npivsim.inference.request import Request
+from npivsim.intervals.request import Request
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
@@ -24,7 +25,7 @@ from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
 from npivsim.study.references import layer_method, panels
 from npivsim.study.schema import Study
 from npivsim.study.targets import evaluate_on, resolve_roles
-from npivsim.tuning.residual import RULE_PENALTIES, choose_by_residuals
+from npivsim.tuning.residual import RULE_PENALTIES, ResidualRule, choose_by_residuals
 
 _MOST_POINTS, _MOST_CELLS, _MOST_PANELS = 1000, 12, 9
 _CURVE_POINTS = 121
@@ -95,8 +96,8 @@ class _Example:
         found = estimate(sample, method, Request(queries=(Query(z[:, None]),))).fitted
         if layer.draw == "estimate":
             yield label, z, found.numbers
-        elif isinstance(found.method, Darolles):
-            yield from _criterion(figure, label, found.method, sample)
+        elif found.method.name in ResidualRule.methods:
+            yield from _criterion(figure, label, cast(Darolles, found.method), sample)
 
     def _methods(self, figure: Figure, layer: Layer) -> Iterator[tuple[str, Method, Roles]]:
         if layer.method is not None:

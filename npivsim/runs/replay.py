@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from npivsim.analysis.result_files import MANIFEST, read_versioned
 from npivsim.designs.design import columns
 from npivsim.errors import InputError, suggest
+from npivsim.folders.announcement import DRAWS, PENDING
+from npivsim.folders.reading import MANIFEST, read_versioned
 from npivsim.numerics.arrays import Array
-from npivsim.runs.announcement import DRAWS, PENDING
+from npivsim.numerics.machine import one_thread
 from npivsim.simulation.batch import Event, Task
 from npivsim.simulation.replicate import compiled, run_task
 from npivsim.simulation.seeds import Stream, generator
@@ -64,7 +63,7 @@ def replay(loaded: LoadedStudy, replication: int, where: Mapping[str, object]) -
         task = Task(
             "", scenario.recipe, cells, *span, study.seed, study.level, loaded.plugins, True
         )
-        with threadpool_limits(1):
+        with one_thread():
             batch = run_task(task)
         for key, (group, cell) in cells.items():
             estimates = {each.name: batch.values[key][0, each.columns] for each in group.targets}

@@ -10,19 +10,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from npivsim.analysis.result_files import Results
+from npivsim.analysis.results import Results
 from npivsim.analysis.summarise import Summary, summarise
 from npivsim.disk import locked
 from npivsim.errors import InputError, RunError
+from npivsim.folders.announcement import DRAWS, PAST, Run, note_as_past, pending_key
+from npivsim.folders.finding import require_known_format
+from npivsim.folders.writing import results_of, write_results
+from npivsim.numerics.machine import one_thread
 from npivsim.plugins import load_plugins
 from npivsim.processes import usable_cores
 from npivsim.progress import counting
-from npivsim.runs.announcement import DRAWS, PAST, Run, note_as_past, pending_key
 from npivsim.runs.examples import series_from_examples
-from npivsim.runs.folder import require_known_format
-from npivsim.runs.writing import results_of, write_results
 from npivsim.simulation.backlog import Inventory, KeyedScenario, Runner
 from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes
 from npivsim.simulation.memory import require_memory
@@ -99,7 +98,7 @@ def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
     """Compute what the folder lacks and, unless this is a shard, write the results."""
     preflight(loaded, settings)
     folder = settings.out / loaded.name
-    with threadpool_limits(1), _holding_draws(_home_of_draws(loaded, settings), settings.fresh):
+    with one_thread(), _holding_draws(_home_of_draws(loaded, settings), settings.fresh):
         return _Session(loaded, settings, folder).run()
 
 

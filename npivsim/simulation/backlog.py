@@ -11,7 +11,7 @@ from npivsim.simulation.batch import Batch, Task
 from npivsim.simulation.dispatch import Dispatcher, WorkerLostError
 from npivsim.simulation.identity import cell_keys, scenario_key, words_of
 from npivsim.simulation.ledger import Ledger, shard_range
-from npivsim.simulation.row import Layout
+from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
 from npivsim.study.plan import Cell, Group, Scenario
@@ -157,7 +157,9 @@ class Runner:
             ledger, wanted = self._inventory.ledgers[scenario.key], set(keys)
             bare = {group.estimator: replace(group, cells=()) for group in scenario.scenario.groups}
             cells = {k: (bare[g.estimator], c) for k, g, c in scenario.cells() if k in wanted}
-            most = max(1, _BATCH_NUMBERS // sum(Layout.of(*each).width for each in cells.values()))
+            most = max(
+                1, _BATCH_NUMBERS // sum(RowLayout.of(*each).width for each in cells.values())
+            )
             sharers = dispatcher.workers if index == len(work) - 1 else 0
             while span and (cells := {k: v for k, v in cells.items() if not ledger.hopeless(k)}):
                 size = min(most, self._size(scenario.key, len(cells), len(span), sharers))

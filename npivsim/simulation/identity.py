@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from npivsim.designs.design import Recipe
-from npivsim.inference.registry import INTERVALS
+from npivsim.intervals.registry import INTERVALS
 from npivsim.plugins.modules import library_version
 from npivsim.study.plan import Cell, Group, Scenario
 
 #: The code between a seed and a stored number.
 _SOURCES = (
-    *("numerics", "model", "posterior", "tuning", "estimators", "inference", "estimation.py"),
-    *("plugins", "designs", "simulation/seeds.py", "simulation/replicate.py", "simulation/row.py"),
+    *("numerics", "model", "solvers", "posterior", "tuning", "estimators", "intervals"),
+    *("diagnostics", "estimation.py", "plugins", "designs"),
+    *("simulation/seeds.py", "simulation/replicate.py", "simulation/row_layout.py"),
 )
 
 

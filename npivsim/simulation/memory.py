@@ -10,7 +10,7 @@ from pathlib import Path
 from npivsim.errors import InputError
 from npivsim.plugins import Plugin, load_plugins
 from npivsim.simulation.replicate import compiled
-from npivsim.simulation.row import Layout
+from npivsim.simulation.row_layout import RowLayout
 from npivsim.study.plan import Scenario
 
 #: Draws are summarised a few cells at a time, up to about this many bytes of them.
@@ -26,7 +26,7 @@ def require_memory(
     """Raise an error, with the estimate, if the fits or the summary would not fit."""
     fit, cell, total = 0, 0, 0
     for scenario in scenarios:
-        widths = [Layout.of(*each).width for each in scenario.cells()]
+        widths = [RowLayout.of(*each).width for each in scenario.cells()]
         cell, total = max([cell, *widths]), max(total, sum(widths))
         fit = max(fit, _fit_bytes(scenario, plugins))
     summary = 8 * replications * cell * _COPIES + min(8 * replications * total, SUMMARY_BYTES)

@@ -11,19 +11,19 @@ import numpy as np
 from npivsim.designs.design import Design, Recipe, assemble
 from npivsim.errors import EstimationError, NpivsimError
 from npivsim.estimation import estimate
-from npivsim.inference.interface import Bounds, Randomness
-from npivsim.inference.registry import INTERVALS
-from npivsim.inference.request import Averages, Request
-from npivsim.inference.wald import wald_p_value
+from npivsim.intervals.bootstrap import wald_p_value
+from npivsim.intervals.interval import Bounds, Randomness
+from npivsim.intervals.registry import INTERVALS
+from npivsim.intervals.request import Averages, Request
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
-from npivsim.numerics.allocator import keep_freed_memory
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.machine import keep_freed_memory
 from npivsim.plugins import Extensions, Plugin, load_plugins, user_traceback
 from npivsim.simulation.batch import FAILURE, Batch, Event, Task
 from npivsim.simulation.identity import words_of
-from npivsim.simulation.row import Layout
+from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.plan import Cell, Group, Readout
 
@@ -116,7 +116,7 @@ class _Job:
         self, task: Task, key: str, group: Group, cell: Cell, method: Method, request: Request
     ) -> None:
         self._task, self.key, self._group, self._cell = task, key, group, cell
-        self._method, self._layout = method, Layout.of(group, cell)
+        self._method, self._layout = method, RowLayout.of(group, cell)
         self._request = replace(
             request, intervals=cell.intervals, level=task.level, resamples=cell.resamples
         )

@@ -6,8 +6,8 @@ from typing import Any
 from npivsim.errors import InputError
 from npivsim.plugins import Extensions, Plugin
 from npivsim.study.expand import checked_design, recipes
+from npivsim.study.fields import validated
 from npivsim.study.schema import Study
-from npivsim.study.validation import validated
 
 #: All that the samples and the study's own cells depend on.
 _KEPT = {"citation", "seed", "replications", "level", "designs", "estimators"}

@@ -12,7 +12,7 @@ from npivsim.designs.expressions import Context
 from npivsim.designs.vocabulary import DrawError
 from npivsim.errors import InputError, suggest
 from npivsim.estimators.registry import configure, find_method, find_option, parse_option
-from npivsim.inference.registry import require_interval
+from npivsim.intervals.registry import require_interval
 from npivsim.model.method import Method, options_of
 from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions

@@ -13,12 +13,11 @@ from npivsim.plugins import Plugin, Source, load_plugins, read_plugins
 from npivsim.study.adding import with_added
 from npivsim.study.document import Document, PlacedError, at, read_document
 from npivsim.study.expand import Expansion
-from npivsim.study.fields import require_no_device
+from npivsim.study.fields import require_no_device, validated
 from npivsim.study.plan import Scenario
 from npivsim.study.references import References
 from npivsim.study.schema import Study
 from npivsim.study.spelling import respell
-from npivsim.study.validation import validated
 
 log = logging.getLogger("npivsim")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from npivsim.designs.design import Recipe
-from npivsim.inference.request import DEFAULT_RESAMPLES
+from npivsim.intervals.request import DEFAULT_RESAMPLES
 from npivsim.model.sample import Roles
 from npivsim.study.keys import key_text
 

@@ -4,7 +4,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from npivsim.study.fields import Label, Labels, Model, Number, Text, Where, Whole, distinct, listed
+from npivsim.study.fields import (
+    Label,
+    LabelList,
+    Model,
+    Number,
+    Text,
+    Where,
+    Whole,
+    distinct,
+    listed,
+)
 from npivsim.study.keys import key_text
 
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
@@ -45,7 +55,7 @@ class Published(Model):
     """The paper's own number of replications."""
     where: Where = Field(default_factory=dict)
     """The keys that all rows share."""
-    keys: Labels = Field(default_factory=list)
+    keys: LabelList = Field(default_factory=list)
     """The keys that start each row."""
     measures: dict[Label, Decimals] = Field(min_length=1)
     """The measures that end each row, each with the decimals that the paper prints."""
@@ -53,7 +63,7 @@ class Published(Model):
     """For the measure `estimate`: the values of z, among `evaluate_at`, at which a row has it."""
     accuracy: Number = Field(0, ge=0)
     """How far off a value may be, where it was read from a figure."""
-    quoted: Labels = Field(default_factory=list)
+    quoted: LabelList = Field(default_factory=list)
     """Estimators in `values` that the study does not run. Tables show them as quoted."""
     values: list[list[Any]]
     known_differences: list[KnownDifference] = Field(default_factory=list)
@@ -77,9 +87,9 @@ class Table(Model):
     title: Text = ""
     note: Text = ""
     where: Where = Field(default_factory=dict)
-    rows: Labels = Field(default_factory=list)
-    columns: Labels = Field(default_factory=list)
-    measures: Labels = Field(min_length=1)
+    rows: LabelList = Field(default_factory=list)
+    columns: LabelList = Field(default_factory=list)
+    measures: LabelList = Field(min_length=1)
     formulas: dict[Label, Text] = Field(default_factory=dict)
     """Closed forms in n and the parameters, which `measures` may then name."""
     best: bool = False

@@ -7,7 +7,7 @@ from npivsim.designs.design import Design
 from npivsim.designs.expressions import Context
 from npivsim.errors import suggest
 from npivsim.estimators.registry import configure, find_method
-from npivsim.inference.registry import INTERVALS
+from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions

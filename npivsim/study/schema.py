@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from npivsim.inference.registry import INTERVALS, find_interval
-from npivsim.inference.request import DEFAULT_RESAMPLES
+from npivsim.intervals.registry import INTERVALS, find_interval
+from npivsim.intervals.request import DEFAULT_RESAMPLES
 from npivsim.study.fields import (
     FolderName,
     Label,
-    Labels,
+    LabelList,
     Model,
     Number,
     Numbers,
@@ -60,17 +60,17 @@ class RoleNames(Model):
     """The variables that an estimator sees. List an exogenous regressor in w too."""
 
     y: Label
-    x: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    x: Annotated[LabelList, AfterValidator(distinct)] = Field(default_factory=list)
     """Regressors that enter linearly."""
-    z: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    z: Annotated[LabelList, AfterValidator(distinct)] = Field(default_factory=list)
     """Regressors that enter through phi."""
-    w: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    w: Annotated[LabelList, AfterValidator(distinct)] = Field(default_factory=list)
     """Instruments."""
     cluster: Label | None = None
     """The variable within whose values errors may be correlated."""
     weights: Label | None = None
     """Positive sampling weights."""
-    absorb: Annotated[Labels, AfterValidator(distinct)] = Field(default_factory=list)
+    absorb: Annotated[LabelList, AfterValidator(distinct)] = Field(default_factory=list)
     """Variables whose values have fixed effects."""
 
 
@@ -127,7 +127,7 @@ class EstimatorEntry(Model):
     """For `full_bootstrap`."""
     roles: RoleNames | None = None
     """Replaces the design's roles."""
-    designs: Labels | None = None
+    designs: LabelList | None = None
     """The designs that it runs on; all by default."""
     n: Sizes | None = None
     """The sample sizes that it runs at; all by default."""

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from npivsim.inference.registry import INTERVALS
+from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.study.document import Document, Place
 from npivsim.study.presentation import Layer, Published, Table

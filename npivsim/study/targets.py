@@ -15,9 +15,9 @@ from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.study.document import Place, PlacedError, at
+from npivsim.study.fields import validated
 from npivsim.study.plan import Readout, Target
 from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence
-from npivsim.study.validation import validated
 
 
 def resolve_roles(names: RoleNames, design: Design, place: Place) -> Roles:

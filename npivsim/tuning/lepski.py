@@ -15,12 +15,13 @@ from npivsim.errors import EstimationError
 from npivsim.model.fit import Basis, Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample, latest
-from npivsim.model.span import blocks, gram, instrument_span, score_products, whitening
-from npivsim.model.two_stage import Projection
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.numerics.maps import centre
-from npivsim.tuning.interface import Rule
+from npivsim.numerics.whitening import inverse_root, whitening
+from npivsim.solvers.span import blocks, gram, instrument_span, score_products
+from npivsim.solvers.two_stage import Projection
+from npivsim.tuning.rule import Rule
 
 #: The highest candidate is never chosen, so a choice has at most 32 segments of z and 128 of w.
 _LEVELS = 7
@@ -128,11 +129,9 @@ def _deviations(columns: Array) -> Array:
     return np.where(deviations > 0, deviations, 1)
 
 
-def _inverse_root(products: Array) -> Array:
+def _ginv_root(products: Array) -> Array:
     """Return a root of the pseudo-inverse, at the tolerance of R's `ginv`."""
-    values, vectors = np.linalg.eigh(products)
-    kept = values > math.sqrt(np.finfo(float).eps) * values[-1]
-    return vectors[:, kept] / np.sqrt(values[kept])
+    return inverse_root(products, math.sqrt(np.finfo(float).eps))
 
 
 class _Level:
@@ -157,9 +156,7 @@ class _Level:
         """Return s_J. A spline that hardly any row reaches is left out, which for z makes it 0."""
         projection, products = self.projection, gram(self.span.columns)
         crossed = products @ self.span.transform @ projection.projected
-        whitened = (
-            _inverse_root(products).T @ crossed @ _inverse_root(projection.products[:-1, :-1])
-        )
+        whitened = _ginv_root(products).T @ crossed @ _ginv_root(projection.products[:-1, :-1])
         values = np.linalg.svd(whitened, compute_uv=False)
         return float(values[-1]) if len(values) == projection.regressors.width else 0.0
 

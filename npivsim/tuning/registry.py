@@ -6,12 +6,11 @@ from typing import Any
 from npivsim.model.method import Method, options_of
 from npivsim.model.options import choice, option
 from npivsim.model.sample import Sample
-from npivsim.tuning.interface import Rule
 from npivsim.tuning.lepski import LepskiRule
-from npivsim.tuning.moments import MomentsRule
-from npivsim.tuning.pilot import PilotRule
+from npivsim.tuning.posterior_rules import MomentsRule, PilotRule
 from npivsim.tuning.residual import ResidualRule
-from npivsim.tuning.validation import ValidationRule
+from npivsim.tuning.rule import Rule
+from npivsim.tuning.sample_split import ValidationRule
 
 _RULES: tuple[Rule, ...] = (
     PilotRule(),
@@ -21,19 +20,19 @@ _RULES: tuple[Rule, ...] = (
     ValidationRule(),
 )
 RULES: Mapping[str, Rule] = {rule.name: rule for rule in _RULES}
-_HELP = "how tuning that is left out is chosen"
 
 
 def rule_option(method: str) -> Any:
     """Declare the option `rule` of the method of this name."""
     names = [name for name, rule in RULES.items() if not rule.methods or method in rule.methods]
-    return option(choice(*names), _HELP, PilotRule.name, cheap=True)
+    meaning = "how tuning that is left out is chosen"
+    return option(choice(*names), meaning, PilotRule.name, cheap=True, names_rule=True)
 
 
 def rule_of(method: Method) -> Rule:
     """Return a method's rule. A plugin may have an option `rule` that means something else."""
     declared = options_of(type(method)).get("rule")
-    return RULES[vars(method)["rule"] if declared and declared.help == _HELP else PilotRule.name]
+    return RULES[vars(method)["rule"] if declared and declared.names_rule else PilotRule.name]
 
 
 def tune(method: Method, sample: Sample) -> Method:

@@ -8,9 +8,9 @@ import numpy as np
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
-from npivsim.tuning.interface import Rule
+from npivsim.tuning.aim import Aim
+from npivsim.tuning.rule import Rule
 from npivsim.tuning.search import closest
-from npivsim.tuning.target import Target
 
 #: Where the paper's rule looks for alpha: ten points to a decade.
 RULE_PENALTIES = np.logspace(-6, 0, 61)
@@ -25,7 +25,7 @@ class ResidualRule(Rule):
         others = [name for name in method.left_out(sample.roles) if name != "alpha"]
         if not others:
             return _with_alpha(method, sample)
-        return closest(method, sample, Target(method, sample), others, _with_alpha)
+        return closest(method, sample, Aim(method, sample), others, _with_alpha)
 
 
 def _with_alpha(method: Any, sample: Sample) -> Method:

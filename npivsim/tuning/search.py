@@ -15,7 +15,7 @@ from npivsim.model.method import Candidates, Method, options_of
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.progress import track
-from npivsim.tuning.target import Target
+from npivsim.tuning.aim import Aim
 
 #: Options that need an operator of their own are chosen on at most this many rows.
 SEARCH_ROWS = 2000
@@ -59,7 +59,7 @@ class Scanning(ABC):
 def closest(
     method: Method,
     sample: Sample,
-    target: Target,
+    target: Aim,
     names: Sequence[str] = (),
     complete: Completion | None = None,
 ) -> Method:
@@ -95,7 +95,7 @@ class _Search:
         self,
         method: Method,
         sample: Sample,
-        target: Target,
+        target: Aim,
         cheap: Candidates,
         costly: Candidates,
         complete: Completion | None,

@@ -11,7 +11,7 @@ from npivsim.analysis.measures import (
     standard_error_measures,
 )
 from npivsim.analysis.rates import fitted_slope
-from npivsim.inference.scores import normal_critical_value
+from npivsim.intervals.scores import normal_critical_value
 from tests.support import outside_reference, rows
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import npivsim
 from npivsim.data import sample_from_frame
-from npivsim.data.request import specify
+from npivsim.data.arguments import specify
 from npivsim.errors import InputError
 from tests.support import cli, rows
 

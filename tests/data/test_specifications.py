@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import npivsim
 from npivsim.data import Reading, read_sample, sample_from_frame
-from npivsim.data.request import specify
+from npivsim.data.arguments import specify
 from npivsim.errors import InputError
 from tests.support import cli, rows
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from npivsim.model.fit import Query, predict
-from npivsim.numerics import epanechnikov, gaussian, integrated, maps
+from npivsim.numerics import arrays, epanechnikov, gaussian, integrated, maps
 from tests.estimators.cases import CASES, RIDGE, TIKHONOV, WIDTHS, over
 from tests.estimators.support import (
     Case,
@@ -106,7 +106,7 @@ def test_large_sample_paths_give_the_same_fit(case, monkeypatch):
     monkeypatch.setattr(gaussian, "DENSE_ROWS", 10)
     monkeypatch.setattr(gaussian, "_CANDIDATES", 16)
     monkeypatch.setattr(epanechnikov, "_DIRECT_PAIRS", 0)
-    for module in (gaussian, maps, integrated):
+    for module in (arrays, gaussian, maps, integrated):
         monkeypatch.setattr(module, "BLOCK_SIZE", 300)
     assert max(map(gap, results(), expected)) < 1e-8
 

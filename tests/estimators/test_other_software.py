@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from npivsim.estimation import estimate
 from npivsim.estimators.sieve import Sieve
-from npivsim.inference.request import Request
+from npivsim.intervals.request import Request
 from npivsim.model.fit import Query
 from tests.estimators.support import as_instruments, draw, fit_method, make_sample
 

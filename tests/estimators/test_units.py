@@ -7,7 +7,7 @@ import pytest
 
 from npivsim.estimation import estimate
 from npivsim.estimators.registry import METHODS, configure
-from npivsim.inference.request import Request
+from npivsim.intervals.request import Request
 from npivsim.model.fit import Query
 from npivsim.model.method import options_of
 from tests.estimators.cases import CASES, over

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
-from npivsim.numerics.bases import SmoothCdf, cosine_basis, midpoints, orthonormal_basis
+from npivsim.numerics.bases import SmoothCdf, cosine_basis, midpoints
 from npivsim.numerics.smoothers import Smoother, differentiate, spread
+from npivsim.numerics.whitening import whitening
 
 
 def test_cosine_basis_is_orthonormal_on_the_unit_interval():
@@ -14,9 +15,10 @@ def test_cosine_basis_is_orthonormal_on_the_unit_interval():
     assert_allclose(basis.T @ basis / 50, np.eye(8), atol=1e-13)
 
 
-def test_orthonormal_basis_keeps_tiny_columns_and_drops_dependent_ones():
+def test_whitening_keeps_tiny_columns_and_drops_dependent_ones():
     columns = np.random.default_rng(0).normal(size=(40, 3))
-    basis = orthonormal_basis(np.column_stack([columns * [1e-9, 1, 1e9], columns.sum(axis=1)]))
+    given = np.column_stack([columns * [1e-9, 1, 1e9], columns.sum(axis=1)])
+    basis = given @ whitening(given.T @ given)
     assert_allclose(basis.T @ basis, np.eye(3), atol=1e-12)
     assert_allclose(basis @ (basis.T @ columns), columns, atol=1e-12)
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from npivsim.errors import EstimationError
-from npivsim.numerics import gaussian
+from npivsim.numerics import arrays, gaussian
 from npivsim.numerics.interval_factor import WIDEST, interval_factor
 
 GENERATOR = np.random.default_rng(0)
@@ -54,7 +54,8 @@ def test_interval_factor_meets_the_tolerance_in_every_entry(width):
 
 def test_products_need_no_factor_but_a_solve_refuses_too_high_a_rank(monkeypatch):
     monkeypatch.setattr(gaussian, "FACTOR_SIZE", 1000)
-    monkeypatch.setattr(gaussian, "BLOCK_SIZE", 35_000)
+    for module in (arrays, gaussian):
+        monkeypatch.setattr(module, "BLOCK_SIZE", 35_000)
     points = POINTS["ordinary"]
     matrix = gaussian.GaussianMatrix(points)
     assert_allclose(matrix.apply(points), whole(points) @ points, rtol=0, atol=1e-10)

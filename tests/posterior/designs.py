@@ -7,7 +7,7 @@ import numpy as np
 from npivsim.designs.design import assemble
 from npivsim.estimation import estimate
 from npivsim.estimators.registry import METHODS, configure
-from npivsim.inference.request import Request
+from npivsim.intervals.request import Request
 from npivsim.model.fit import Query
 from npivsim.model.sample import Roles
 from npivsim.runs.replay import draw_sample

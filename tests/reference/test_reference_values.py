@@ -8,7 +8,7 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-from npivsim.inference.scores import sandwich_errors
+from npivsim.intervals.scores import sandwich_errors
 from npivsim.model.fit import Query
 from tests.estimators.support import estimates, fit_as_given, make_sample, twin_estimates
 from tests.support import outside_reference

@@ -9,11 +9,11 @@ from npivsim.errors import EstimationError
 from npivsim.estimators.darolles import Darolles
 from npivsim.estimators.registry import configure
 from npivsim.estimators.sieve import Sieve
-from npivsim.model import span, two_stage_grid
 from npivsim.model.method import solve
 from npivsim.model.sample import Roles, Sample
+from npivsim.solvers import span, two_stage_grid
+from npivsim.tuning.aim import Aim, central_query
 from npivsim.tuning.registry import tune
-from npivsim.tuning.target import Target, central_query
 from tests.estimators.support import gap
 
 KINDS = ("plain", "two w", "three w", "binary w", "skewed", "discrete z")
@@ -74,9 +74,9 @@ def test_survey_in_blocks_and_cells_of_z_is_close_to_the_whole(kind, monkeypatch
     method, _, whole = surveyed(sample := sample_of(kind, 3000))
     for module in (span, two_stage_grid):
         monkeypatch.setattr(module, "WHOLE_ROWS", 100)
-    monkeypatch.setattr("npivsim.numerics.gaussian.BLOCK_SIZE", 200_000)
+    monkeypatch.setattr("npivsim.numerics.arrays.BLOCK_SIZE", 200_000)
     # Rounding z moves a barely identified candidate, but not one that could be chosen.
-    best = np.argsort(Target(method, sample).distances(whole.numbers))[:5]
+    best = np.argsort(Aim(method, sample).distances(whole.numbers))[:5]
     for cells, rows, bound in ((3000, slice(None), 1e-6), (1024, best, 1e-3)):
         monkeypatch.setattr(two_stage_grid, "_CELLS", cells)
         blocked = surveyed(sample_of(kind, 3000))[2]

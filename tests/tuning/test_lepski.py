@@ -12,10 +12,10 @@ from npivsim.errors import EstimationError, InputError
 from npivsim.estimation import estimate
 from npivsim.estimators.registry import METHODS, configure
 from npivsim.estimators.sieve import Sieve
-from npivsim.inference.adaptive import UNSUPPORTED
-from npivsim.inference.registry import require_interval
-from npivsim.inference.request import Request
-from npivsim.inference.scores import widened
+from npivsim.intervals.adaptive import UNSUPPORTED
+from npivsim.intervals.registry import require_interval
+from npivsim.intervals.request import Request
+from npivsim.intervals.scores import widened
 from npivsim.model.fit import Query
 from npivsim.tuning.lepski import selection
 from npivsim.tuning.registry import tune

@@ -12,7 +12,7 @@ from npivsim.estimators.registry import METHODS, configure
 from npivsim.model.fit import Query
 from npivsim.model.method import solve
 from npivsim.tuning.registry import tune
-from npivsim.tuning.validation import median_distance
+from npivsim.tuning.sample_split import median_distance
 from tests.estimators.support import draw, fit_method, make_sample, points_for
 from tests.twins import singh_sahani_gretton as twin
 from tests.twins.chen_christensen_kankanala import splines

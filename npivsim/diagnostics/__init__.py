@@ -1,0 +1,1 @@
+"""Tests of the model, and what the instruments can tell."""

@@ -1,0 +1,1 @@
+"""Draws a study's figures from its results."""

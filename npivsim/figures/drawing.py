@@ -1,0 +1,58 @@
+"""Draws many figures at once, in worker processes where that pays."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from npivsim.errors import RunError
+from npivsim.figures.canvas import Canvas
+from npivsim.processes import follow_parent, launching, usable_cores
+from npivsim.progress import counting
+
+Drawn = TypeVar("Drawn")
+
+#: Starting a worker takes as long as drawing about this many panels.
+_PANELS_TO_A_WORKER = 30
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A figure that is yet to be drawn. `draw` holds its own rows alone, so it travels light."""
+
+    name: str
+    title: str
+    panels: int
+    draw: Callable[[], Canvas]
+    #: True for a further page of a diagnostic plot.
+    continues: bool = False
+
+
+def drawn(sketches: Sequence[Sketch], finish: Callable[[Sketch], Drawn]) -> list[Drawn]:
+    """Return what `finish` makes of each sketch."""
+    total, results = sum(sketch.panels for sketch in sketches), []
+    wanted = min(total // _PANELS_TO_A_WORKER, len(sketches))
+    workers = min(wanted, usable_cores()) if wanted > 1 else 1
+    with counting("figures", total, 0, "panel") as advance:
+        each = _in_workers(sketches, finish, workers) if workers > 1 else map(finish, sketches)
+        for sketch, result in zip(sketches, each, strict=True):
+            results.append(result)
+            advance(sketch.panels)
+    return results
+
+
+def _in_workers(
+    sketches: Sequence[Sketch], finish: Callable[[Sketch], Drawn], workers: int
+) -> Iterator[Drawn]:
+    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=follow_parent, initargs=(os.getpid(),))
+    try:
+        with launching():
+            futures = [pool.submit(finish, sketch) for sketch in sketches]
+        for future in futures:
+            yield future.result()
+    except BrokenProcessPool:
+        raise RunError("a process that drew figures was stopped. Is memory short?") from None
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -1,0 +1,54 @@
+"""The estimate, plus and minus a multiple of its robust standard error.
+
+For `sandwich` the multiple is a normal or t quantile. For `uniform` it is the multiplier
+bootstrap's quantile of the largest |t| over the points of a curve.
+"""
+
+import numpy as np
+
+from npivsim.errors import InputError
+from npivsim.intervals.interval import Bounds, Interval, PointEstimates
+from npivsim.intervals.scores import critical_value, uniform_critical_value, widened
+from npivsim.model.method import Method
+from npivsim.model.sample import Roles
+
+
+class Sandwich(Interval):
+    name = "sandwich"
+    summary = "Pointwise, from robust standard errors at fixed tuning"
+    lacking = "no standard error"
+
+    def refusal(self, method: Method, roles: Roles) -> str | None:
+        if roles.cluster and method.states_own_errors:
+            return "the errors that a plugin states ignore the clusters. Use the bootstrap"
+        return None
+
+    def describe(self, resamples: int, seed: int) -> str:
+        return "sandwich, pointwise"
+
+    def bounds(self, fitted: PointEstimates) -> Bounds:
+        margin = fitted.errors * critical_value(fitted.request.level, fitted.sample)
+        return Bounds(fitted.errors, margin, margin)
+
+
+class Uniform(Interval):
+    name = "uniform"
+    summary = "A band for a whole curve at fixed tuning, by the multiplier bootstrap"
+    lacking = "no standard error"
+    simultaneous = True
+    scores_scalars = False
+
+    def describe(self, resamples: int, seed: int) -> str:
+        return f"uniform bands by the multiplier bootstrap, seed {seed}"
+
+    def bounds(self, fitted: PointEstimates) -> Bounds:
+        if fitted.scores is None:
+            raise InputError("a plugin's estimator has no uniform band. Use the bootstrap.")
+        level, sample = fitted.request.level, fitted.sample
+        critical = np.full(len(fitted.numbers), critical_value(level, sample))
+        for curve in fitted.request.curves:
+            generator = fitted.randomness.multipliers()
+            largest = uniform_critical_value(fitted.scores[curve], level, generator)
+            critical[curve] = widened(largest, sample)
+        margin = fitted.errors * critical
+        return Bounds(fitted.errors, margin, margin)

@@ -1,0 +1,78 @@
+"""The row of numbers that one replication of one cell stores."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from npivsim.intervals.registry import INTERVALS
+from npivsim.intervals.scores import normal_critical_value
+from npivsim.numerics.arrays import Array
+from npivsim.study.plan import Cell, Group
+
+
+@dataclass(frozen=True)
+class RowLayout:
+    """The columns of a cell's draws."""
+
+    estimates: slice
+    #: Those of the sandwich; empty without it.
+    standard_errors: slice
+    #: By kind of interval: how far it reaches below and above each estimate.
+    below: dict[str, slice]
+    above: dict[str, slice]
+    #: By pooled kind: the estimate on one resample, less the estimate.
+    pooled: dict[str, slice]
+    #: By kind that resamples in full: the Wald test's p-value for each hypothesis.
+    p_values: dict[str, slice]
+    tuning: slice
+
+    @classmethod
+    def of(cls, group: Group, cell: Cell) -> "RowLayout":
+        width, end = group.readout.width, 0
+
+        def take(count: int) -> slice:
+            nonlocal end
+            end += count
+            return slice(end - count, end)
+
+        kinds = [INTERVALS[name] for name in sorted(cell.intervals)]
+        bounded = [kind for kind in kinds if not kind.pooled_form_of]
+        return cls(
+            take(width),
+            take(width * ("sandwich" in cell.intervals)),
+            {kind.name: take(width) for kind in bounded},
+            {kind.name: take(width) for kind in bounded},
+            {kind.name: take(width) for kind in kinds if kind.pooled_form_of},
+            {kind.name: take(len(group.hypotheses)) for kind in bounded if kind.resamples},
+            take(sum(count for _, count in cell.tuned)),
+        )
+
+    @property
+    def width(self) -> int:
+        return self.tuning.stop
+
+
+def from_format_1(values: Array, group: Group, cell: Cell, level: float) -> Array:
+    """Return rows of format 1 in today's layout.
+
+    They have the estimates, their standard errors, the uniform band's critical value for each
+    curve, one resample's difference, and the tuning, each only if the cell needs it.
+    """
+    layout, width, kinds = RowLayout.of(group, cell), group.readout.width, set(cell.intervals)
+    curves = [target for target in group.targets if target.is_curve] * ("uniform" in kinds)
+    sizes = width, width * bool(kinds - {"bootstrap"}), len(curves), width * ("bootstrap" in kinds)
+    edges = pairwise([*accumulate(sizes, initial=0), values.shape[1]])
+    estimates, errors, critical, resampled, tuning = (values[:, a:b] for a, b in edges)
+    rows = np.full((len(values), layout.width), np.nan)
+    rows[:, layout.estimates], rows[:, layout.tuning] = estimates, tuning
+    if "bootstrap" in kinds:
+        rows[:, layout.pooled["bootstrap"]] = resampled
+    if "sandwich" in kinds:
+        rows[:, layout.standard_errors] = errors
+    for name in layout.below:
+        margins = errors * normal_critical_value(level)
+        for index, target in enumerate(curves if name == "uniform" else ()):
+            margins[:, target.columns] = errors[:, target.columns] * critical[:, [index]]
+        rows[:, layout.below[name]] = rows[:, layout.above[name]] = margins
+    return rows

@@ -1,0 +1,77 @@
+"""A table as plain text, Markdown or LaTeX. A study's own text is escaped in each."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from itertools import accumulate
+
+from npivsim.analysis.results import Results
+from npivsim.tables.display import Display, display, table_csv
+from npivsim.tables.latex import as_latex
+from npivsim.tables.lettering import plain
+from npivsim.tables.pivot import pivots
+
+_WIDTH = 100
+
+
+def as_text(table: Display) -> str:
+    """Return the table in aligned columns."""
+    lines = [[plain(cell) for cell in line] for line in [table.header, *table.body]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    ends = accumulate(count for _, count in table.spans)
+    for (name, count), end in zip(table.spans, ends, strict=True):
+        if count:  # A heading that is wider than its columns widens the first.
+            room = sum(widths[end - count : end]) + 2 * count - 2
+            widths[end - count] += max(0, len(plain(name)) - room)
+    left = [k < table.labels or name == "verdict" for k, name in enumerate(table.header)]
+    aligned = [
+        "  ".join(
+            cell.ljust(width) if flush else cell.rjust(width)
+            for cell, width, flush in zip(line, widths, left, strict=True)
+        ).rstrip()
+        for line in lines
+    ]
+    top, start = "", 0
+    for name, count in table.spans:
+        top += plain(name).center(sum(widths[start : start + count]) + 2 * count) if count else ""
+        start += count
+    rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+    head = [plain(table.title), rule, *([top.rstrip()] if top else []), aligned[0], rule]
+    return "\n".join([*head, *aligned[1:], rule, *map(_wrapped, table.notes)]) + "\n"
+
+
+def as_markdown(table: Display) -> str:
+    """Return the table as a pipe table."""
+    above = [name for name, count in table.spans for _ in range(count)] or [""] * len(table.header)
+    header = [f"{a}: {b}" if a else b for a, b in zip(above, table.header, strict=True)]
+    rule = [":--" if k < table.labels else "--:" for k in range(len(header))]
+    lines = [list(map(_markdown, header)), rule, *([*map(_markdown, line)] for line in table.body)]
+    grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n\n".join([f"**{_markdown(table.title)}**", grid, *map(_markdown, table.notes)]) + "\n"
+
+
+RENDERERS: dict[str, Callable[[Display], str]] = {
+    "text": as_text,
+    "markdown": as_markdown,
+    "latex": as_latex,
+}
+
+
+def all_tables(results: Results, format: str) -> str:
+    """Return every table of a study, as CSV or in one of `RENDERERS`. The first has its note."""
+    return "\n".join(
+        table_csv(pivot) if format == "csv" else RENDERERS[format](display(pivot, results, not k))
+        for k, pivot in enumerate(pivots(results))
+    )
+
+
+def _wrapped(note: str) -> str:
+    """Wrap a note, but leave whole a command that ends it."""
+    text, _, command = note.partition("\nnpivsim ")
+    wrapped = textwrap.fill(" ".join(plain(text).split()), _WIDTH, break_on_hyphens=False)
+    return f"{wrapped}\n  npivsim {plain(command)}" if command else wrapped
+
+
+def _markdown(text: str) -> str:
+    escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", plain(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

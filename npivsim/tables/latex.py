@@ -1,0 +1,218 @@
+"""A table as LaTeX that needs only booktabs, and fits the page of a plain article.
+
+Long labels and headings are wrapped. Columns that still do not fit go into a further panel, and
+rows into a further float. Lengths are in points.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate, pairwise, zip_longest
+
+from npivsim.tables.display import Display
+from npivsim.tables.lettering import can_set, characters, latex_text, plain
+
+#: A little within the text block of `article`, which is 345 by 550 at least.
+_PAGE_WIDTH, _PAGE_HEIGHT = 342, 515
+_LINE, _CAPTION_LINE, _RULES = 9.5, 13, 21
+#: Between columns: as a rule, and where that saves a panel.
+_GAP, _TIGHT_GAP = 8, 4.5
+_NARROWEST = 14
+_OPENING = [
+    r"\begin{table}[htbp]",
+    r"\centering",
+    rf"\fontsize{{8}}{{{_LINE}}}\selectfont",
+]
+#: Widths in Computer Modern at 8 points, rounded up within each class.
+_WIDTHS = {
+    **{chr(code): 6.7 for code in range(32, 127)},
+    **dict.fromkeys("bdhknpquvxyS", 4.8),
+    **dict.fromkeys('0123456789agoJ/$*"{}^~\\?', 4.3),
+    **dict.fromkeys("cez", 3.8),
+    **dict.fromkeys("()rstI_", 3.4),
+    **dict.fromkeys(" -fj", 2.9),
+    **dict.fromkeys(".,:;!'`[]|il", 2.4),
+    **dict.fromkeys("m%#M", 7.8),
+    "W": 8.8,
+}
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Columns that stay together, under a heading if the table has spans."""
+
+    name: str
+    columns: range
+
+
+def as_latex(table: Display) -> str:
+    """Return one `table` environment, or several if it is longer than a page."""
+    layout = min(
+        (_Layout(table, gap) for gap in (_GAP, _TIGHT_GAP)), key=lambda each: len(each.panels)
+    )
+    room = _PAGE_HEIGHT - _CAPTION_LINE * (
+        1 + len(_wrap(f"Table 10: {table.title} (continued)", 230))
+    )
+    floats: list[list[str]] = [[]]
+    free: float = room
+    for height, lines in [*layout.tabulars(room), *map(_note, table.notes)]:
+        if floats[-1] and height > free:
+            floats.append([])
+            free = room
+        floats[-1] += lines
+        free -= height
+    lines = []
+    for index, content in enumerate(floats):
+        caption = rf"\caption{{{_paragraph(table.title)}{' (continued)' * bool(index)}}}"
+        lines += [*_OPENING, r"\addtocounter{table}{-1}" * bool(index) + caption, r"\smallskip"]
+        lines += [rf"\setlength{{\tabcolsep}}{{{layout.gap / 2:g}pt}}", *content, r"\end{table}"]
+    return "\n".join(lines) + "\n"
+
+
+class _Layout:
+    def __init__(self, table: Display, gap: float) -> None:
+        self._table, self._labels, self.gap = table, range(table.labels), gap
+        spans = table.spans[1:] or [("", 1)] * (len(table.header) - table.labels)
+        ends = pairwise(accumulate((count for _, count in spans), initial=table.labels))
+        self._groups = [
+            _Group(name, range(*end)) for (name, _), end in zip(spans, ends, strict=True)
+        ]
+        columns = list(zip(table.header, *table.body, strict=True))
+        self._widths = [max(map(_width, column)) for column in columns]
+        if self._span(range(len(columns))) > _PAGE_WIDTH:
+            self._widths = [
+                max(*map(_width, cells), *(min(_width(word), 100) for word in name.split()), 0, 1)
+                for name, *cells in columns
+            ]
+            self._narrow_labels()
+        self.panels = self._panels()
+
+    def tabulars(self, room: float) -> Iterator[tuple[float, list[str]]]:
+        """Yield the height and the lines of each tabular. None is higher than `room`."""
+        for panel in self.panels:
+            columns = [*self._labels, *(k for group in panel for k in group.columns)]
+            flush = "".join(
+                "l" if k in self._labels or self._table.header[k] == "verdict" else "r"
+                for k in columns
+            )
+            head = [*self._headings(panel), *self._lines(self._table.header, columns, low=True)]
+            for body in self._pages(columns, int((room - _RULES) / _LINE) - len(head)):
+                lines = [rf"\begin{{tabular}}{{@{{}}{flush or 'l'}@{{}}}}", r"\toprule", *head]
+                lines += [r"\midrule", *body, r"\bottomrule", r"\end{tabular}\par\medskip"]
+                yield _RULES + _LINE * (len(head) + len(body)), lines
+
+    def _span(self, columns: range) -> float:
+        return sum(self._widths[k] + self.gap for k in columns) - self.gap
+
+    def _narrow_labels(self) -> None:
+        """Leave room for all numbers if half the page will do for the labels, else for some."""
+        numbers = self._span(range(len(self._labels), len(self._widths)))
+        widest = max((self._span(group.columns) for group in self._groups), default=0)
+        room = _PAGE_WIDTH - self.gap - numbers
+        if room < 0.4 * _PAGE_WIDTH:
+            room = min(0.6 * _PAGE_WIDTH, _PAGE_WIDTH - self.gap - widest)
+        while self._span(self._labels) > room:
+            column = max(self._labels, key=self._widths.__getitem__, default=None)
+            if column is None or self._widths[column] <= _NARROWEST:
+                break
+            self._widths[column] -= 1
+
+    def _panels(self) -> list[list[_Group]]:
+        panels: list[list[_Group]] = [[]]
+        free = room = _PAGE_WIDTH - self._span(self._labels)
+        for group in self._groups:
+            width = self._span(group.columns) + self.gap
+            if panels[-1] and width > free:
+                panels.append([])
+                free = room
+            panels[-1].append(group)
+            free -= width
+        return panels
+
+    def _headings(self, panel: list[_Group]) -> list[str]:
+        if not self._table.spans:
+            return []
+        counts = [len(group.columns) for group in panel]
+        names = _level(
+            [_wrap(group.name, self._span(group.columns) - self.gap) for group in panel], True
+        )
+        lines = [
+            _row(
+                [""] * len(self._labels)
+                + [
+                    rf"\multicolumn{{{k}}}{{c}}{{{name}}}"
+                    for k, name in zip(counts, line, strict=True)
+                ]
+            )
+            for line in names
+        ]
+        ends = pairwise(accumulate(counts, initial=len(self._labels)))
+        return [*lines, " ".join(rf"\cmidrule(lr){{{start + 1}-{end}}}" for start, end in ends)]
+
+    def _lines(self, cells: list[str], columns: list[int], low: bool = False) -> list[str]:
+        return [*map(_row, _level([_wrap(cells[k], self._widths[k]) for k in columns], low))]
+
+    def _pages(self, columns: list[int], most: int) -> list[list[str]]:
+        """Split the body. A page starts with the labels that its first row left out as repeats."""
+        pages: list[list[str]] = [[]]
+        labels = [""] * len(self._labels)
+        for cells in self._table.body:
+            repeats = next((k for k in self._labels if cells[k]), len(labels))
+            labels[repeats:] = cells[repeats : len(labels)]
+            lines = self._lines(cells, columns)
+            if pages[-1] and len(pages[-1]) + len(lines) > most:
+                pages.append([])
+                lines = self._lines([*labels, *cells[len(labels) :]], columns)
+            pages[-1] += lines
+        return pages
+
+
+def _width(text: str) -> float:
+    if text.isascii():  # A leading hyphen is set as a minus sign.
+        return sum(_WIDTHS.get(mark, 2.9) for mark in text) + 3.8 * text.startswith("-")
+    return sum(
+        _width(each) if each.isascii() else 9 if can_set(each) else 46 * len(each)
+        for each in characters(text)
+    )
+
+
+def _wrap(text: str, width: float) -> list[str]:
+    """Break text between words, and within a word that is too wide alone."""
+    if _width(text) <= width:
+        return [text]
+    lines = [""]
+    for word in plain(text).split():
+        if _width(f"{lines[-1]} {word}") <= width and lines[-1]:
+            lines[-1] += f" {word}"
+            continue
+        lines += [""] * bool(lines[-1])
+        for character in characters(word):
+            if lines[-1] and _width(lines[-1] + character) > width:
+                lines.append("")
+            lines[-1] += character
+    return lines
+
+
+def _level(cells: list[list[str]], low: bool) -> list[list[str]]:
+    """Turn wrapped cells into lines of LaTeX cells, level at the top or, if `low`, the bottom."""
+    step = -1 if low else 1
+    lines = zip_longest(*(cell[::step] for cell in cells), fillvalue="")
+    return [[*map(latex_text, line)] for line in lines][::step]
+
+
+def _row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _paragraph(text: str) -> str:
+    """Return running text, in which a very long word, such as a path, may break."""
+    words = (
+        map(latex_text, _wrap(word, 150 if _width(word) <= 150 else 15))
+        for word in plain(text).split()
+    )
+    return " ".join(r"\allowbreak{}".join(parts) for parts in words)
+
+
+def _note(text: str) -> tuple[float, list[str]]:
+    height = _LINE * math.ceil(1.05 * len(_wrap(text, _PAGE_WIDTH)) - 0.25)
+    return height, [rf"{{\raggedright {_paragraph(text)}\par}}"]

@@ -1,0 +1,65 @@
+"""What a rule aims at: the posterior mean of beta and phi.
+
+If they follow the posterior, the expected squared error of any estimate is its squared distance
+from that mean, plus a constant. So the closest candidate has the least expected error.
+Cross-validation can only score the fit of E[y | w], which is blind to the very directions in which
+the problem is ill-posed; this scores phi and beta themselves.
+"""
+
+import numpy as np
+
+from npivsim.model.fit import Query
+from npivsim.model.method import Method
+from npivsim.model.sample import Sample, latest
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.bases import midpoints
+from npivsim.numerics.maps import centre
+from npivsim.posterior.beliefs import posterior_for
+
+_POINTS = 40
+_CENTRAL_SHARES = np.linspace(0.03, 0.97, _POINTS)
+
+
+class Aim:
+    """The posterior mean of beta, and of phi at points spread evenly over the ranks of z."""
+
+    def __init__(self, method: Method, sample: Sample, moments_only: bool = False) -> None:
+        posterior = posterior_for(method, sample, moments_only)
+        self.query = central_query(method, sample)
+        self.beta, self.curve = posterior.beta, posterior.of_curve(self.query) @ posterior.mean
+        x = sample.x[:, : len(self.beta)]
+        self._mean_x = x.mean(axis=0)
+        x = sample.adjusted(centre(x)) if len(self.beta) else x
+        self._covariance = x.T @ x / sample.n
+
+    def distances(self, numbers: Array) -> Array:
+        """Return the mean squared gap in phi plus that in x'beta, with x centred.
+
+        The last axis of `numbers` has beta, then phi at the query. NaN gives infinity.
+        """
+        gaps = numbers[..., : len(self.beta)] - self.beta
+        distances = ((gaps @ self._covariance) * gaps).sum(axis=-1)
+        if len(self.curve):
+            errors = numbers[..., len(self.beta) :] - self.curve + (gaps @ self._mean_x)[..., None]
+            distances = distances + np.square(errors).mean(axis=-1)
+        return np.where(np.isnan(distances), np.inf, distances)
+
+
+def central_query(method: Method, sample: Sample) -> Query:
+    """Return the points at which a method's curve is judged."""
+    if method.regresses_on_path:
+        return Query(_CENTRAL_SHARES[:, None])
+    if not (method.estimates_phi and sample.roles.z):
+        return Query(sample.z[:0])
+    tails = method.judged_in_tails
+    return latest(
+        sample, f"central points {tails}", None, lambda: Query(_central_points(sample.z, tails))
+    )
+
+
+def _central_points(z: Array, tails: bool) -> Array:
+    if z.shape[1] == 1:
+        return np.quantile(z, midpoints(_POINTS) if tails else _CENTRAL_SHARES, axis=0)
+    count = 2 * _POINTS * z.shape[1]
+    low, high = np.quantile(z, [0.01, 0.99], axis=0)
+    return np.clip(z[np.lexsort(z.T)[(midpoints(count) * len(z)).astype(int)]], low, high)

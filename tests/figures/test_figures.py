@@ -1,0 +1,142 @@
+import shutil
+from html.parser import HTMLParser
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+from npivsim.figures import drawing
+from npivsim.figures.canvas import Canvas
+from npivsim.figures.layered import sketches
+from npivsim.folders.finding import open_folder
+from tests.support import ROOT, cli, run, write_study
+from tests.tables.test_tables import AWKWARD, PUBLISHED, awkward_study
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def figures(results):
+    return [(sketch.name, sketch.draw()) for sketch in sketches(results)]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_any_study_gets_its_diagnostic_plots_as_png_and_pdf():
+    run(study=write_study(extra=PUBLISHED))
+    shutil.rmtree("results/study/draws")
+    written = {Path(line).name: Path(line).read_bytes() for line in cli("plot").stdout.split()}
+    for name in ("published", "mse_grid", "curves", "beta", "coverage"):
+        assert written[f"{name}.png"].startswith(b"\x89PNG")
+        assert written[f"{name}.pdf"].startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("study", "names"),
+    [
+        ("hall_horowitz_2003", ["figure1", "figure2"]),
+        ("florens_johannes_2008", ["figure1"]),
+        ("darolles_fan_florens_renault_2011", [f"graph{k}" for k in range(1, 7)]),
+        ("florens_2002", ["definitions"]),
+        ("florens_lapenta_2023", ["estimates"]),
+    ],
+)
+def test_each_paper_has_its_figures_with_labelled_axes(study, names):
+    drawn = dict(figures(open_folder(ROOT / "results" / study)))
+    assert list(drawn)[: len(names)] == names
+    for axes in (axes for canvas in drawn.values() for axes in canvas.axes):
+        assert axes.get_xlabel()
+        assert axes.get_ylabel()
+        assert axes.has_data()
+
+
+def test_a_wild_value_is_counted_and_does_not_flatten_the_published_plot():
+    results = open_folder(ROOT / "results" / "florens_johannes_2008")
+    next(row for row in results.files["comparison"] if row["measure"] == "mean")["value"] = "1e6"
+    means = dict(figures(results))["published"].axes[0]
+    assert "1 off the scale" in means.get_ylabel()
+    assert means.dataLim.ymax < 100
+
+
+def test_coverage_labels_keep_the_kind_of_interval():
+    drawn = dict(figures(open_folder(ROOT / "results" / "florens_lapenta_2023")))
+    labels = [label.get_text() for label in drawn["coverage"].axes[0].get_yticklabels()]
+    assert {label.split()[-1] for label in labels} == {"sandwich", "warp-speed"}
+
+
+def test_the_report_is_self_contained_and_shows_a_studys_text_as_text():
+    run(study=awkward_study())
+    page = Page(Path(cli("report").stdout.strip()).read_text(encoding="utf-8"))
+    assert page.texts.index("Scorecard") < page.texts.index(AWKWARD)
+    assert not page.tags & {"b", "script", "link"}
+    assert any(link.startswith("data:image/png") for link in page.links)
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+
+
+@pytest.mark.parametrize(("flags", "code"), [(["--replications", 1], 0), ([], 1)])
+def test_results_with_one_replication_or_none_can_be_shown(flags, code):
+    run(*flags, study=write_study(("0.6", "9" if code else "0.6"), extra=PUBLISHED), code=code)
+    cli("report")
+    assert "inconclusive" in Path("results/report.html").read_text(encoding="utf-8")
+
+
+def test_plot_removes_the_figures_of_an_earlier_version_and_keeps_the_users_files():
+    figure = "figures: {%s: {layers: [{draw: truth}]}}\n"
+    no_details = ("    intervals: [sandwich, bootstrap]\n", "    details: false\n")
+    run(study=write_study(no_details, extra=figure % "old"))
+    cli("plot")
+    folder = Path("results/study/figures")
+    shutil.copy(folder / "old.png", folder / "my copy.png")
+    (folder / "beta.png").write_text("mine")
+    Figure().savefig(folder / "mine.pdf")
+    Figure().savefig(folder / "curves_2.pdf")  # As version 0.1.0 left it.
+    run(study=write_study(no_details, extra=figure % "new"))
+    cli("plot")
+    kept = {path.name for path in folder.iterdir()}
+    assert kept == {"new.png", "new.pdf", "my copy.png", "beta.png", "mine.pdf"}
+
+
+def test_workers_draw_the_same_files_as_one_process(monkeypatch):
+    run(study=write_study(("    intervals: [sandwich, bootstrap]\n", "")))
+    alone = {line: Path(line).read_bytes() for line in cli("plot").stdout.split()}
+    monkeypatch.setattr(drawing, "_PANELS_TO_A_WORKER", 1)
+    monkeypatch.setattr(drawing, "usable_cores", lambda: 2)
+    assert {line: Path(line).read_bytes() for line in cli("plot").stdout.split()} == alone
+
+
+@pytest.mark.parametrize("panels", [1, 4])
+def test_no_text_leaves_the_figure_or_enters_another_panel(panels):
+    canvas = Canvas("A long title " * 12, panels)
+    for index, axes in enumerate(canvas.axes):
+        axes.plot([1, 1e4], [-123456.7 * 0.001**index, 0], label=f"a line, number {index}")
+        canvas.name_panel(axes, "a caption, " * 9, "along the bottom " * 4, "up the side " * 5)
+    canvas.compact_image()
+    figure = canvas.axes[0].figure
+    boxes = [each.get_tightbbox() for each in (*canvas.axes, *figure.legends, *figure.texts)]
+    assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_the_scorecard_has_the_papers_first_and_only_their_differences_in_red():
+    known = "  known_differences: [{reason: A misprint., range: [0, 2]}]\n"
+    changes = [("    intervals: [sandwich, bootstrap]\n", "    details: false\n")]
+    for name, block in (("a", "other"), ("b", "later"), ("c", "papers")):
+        text = f"{PUBLISHED}{known}scorecard: {block}\n"
+        title = ("A small study", f"Study {name}")
+        run(study=write_study(title, *changes, extra=text, path=f"{name}.yaml"))
+    scorecard = Path(cli("report").stdout.strip()).read_text(encoding="utf-8").split("</table>")[0]
+    texts = [text for text in Page(scorecard).texts if "Study " in text or "papers" in text]
+    assert texts == ["The five papers", "Study c", "Later papers", "Study b", "Study a"]
+    assert scorecard.count('class="differs"') == 2
