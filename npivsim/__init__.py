@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from npivsim.fitting.result import FitResult
     from npivsim.plugins import distribution, estimator
     from npivsim.plugins.estimate import Estimate
-    from npivsim.runs.api import StudyResult, read_results, run
+    from npivsim.runs.api import read_results, run
+    from npivsim.runs.study_result import StudyResult
 
 __all__ = [
     "Estimate",
@@ -36,7 +37,7 @@ __all__ = [
 _MODULES = {
     "Estimate": "plugins.estimate",
     "FitResult": "fitting.result",
-    "StudyResult": "runs.api",
+    "StudyResult": "runs.study_result",
     "distribution": "plugins",
     "estimator": "plugins",
     "fit": "fitting.api",

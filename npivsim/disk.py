@@ -1,5 +1,6 @@
-"""Writes that are whole or absent, and locks between processes."""
+"""Files on disk: writes that are whole or absent, locks, and the encoding of a text."""
 
+import codecs
 import errno
 import os
 import shutil
@@ -11,6 +12,13 @@ from pathlib import Path
 from npivsim.errors import RunError
 
 _INCOMING, _OUTGOING = ".incoming", ".outgoing"
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def write_atomically(path: Path, content: bytes, flush: bool = True) -> None:
@@ -122,3 +130,16 @@ def locked(
         yield
     finally:
         os.close(descriptor)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding of a text that is in UTF-16 or UTF-32, and None for any other."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside every digit or Latin letter.
+    even, odd = data[:65536:2], data[1:65536:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and 20 * others.count(0) < len(others):
+            return encoding
+    return None

@@ -6,8 +6,8 @@ import numpy as np
 
 from npivsim.analysis.cells import CellSummary, Record
 from npivsim.numerics.arrays import Array
+from npivsim.study.figure_specs import FROM_DRAWS
 from npivsim.study.keys import describe, matches
-from npivsim.study.presentation import FROM_DRAWS
 from npivsim.study.schema import Study
 
 _MOST_CURVES = 150

@@ -2,7 +2,7 @@
 
 import click
 
-from npivsim.cli import authoring, fit_command, run_command, show
+from npivsim.cli import authoring, figure_commands, fit_command, run_command, table_command
 from npivsim.cli.shell import Shell
 from npivsim.version import __version__
 
@@ -11,9 +11,9 @@ from npivsim.version import __version__
     cls=Shell,
     commands=[
         run_command.run,
-        show.table,
-        show.plot,
-        show.report,
+        table_command.table,
+        figure_commands.plot,
+        figure_commands.report,
         fit_command.fit,
         authoring.list_,
         authoring.init,

@@ -68,7 +68,7 @@ def run(
     """
     from npivsim.progress import showing_progress
     from npivsim.runs import session
-    from npivsim.runs.api import StudyResult
+    from npivsim.runs.study_result import StudyResult
     from npivsim.study.loading import load_study
 
     if quiet:

@@ -15,7 +15,7 @@ from npivsim.disk import write_atomically
 from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, signature, style
 from npivsim.figures.drawing import Sketch, drawn
 from npivsim.figures.standard import NAMES, diagnostics
-from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
+from npivsim.study.figure_specs import FROM_DRAWS, Figure, Layer
 from npivsim.tables.grouping import column, grouped
 
 _MOST_PANELS = 9

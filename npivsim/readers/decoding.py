@@ -1,20 +1,13 @@
 """Turn the bytes of a text file into text."""
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Sequence
 
+from npivsim.disk import marked_encoding
 from npivsim.errors import InputError
 from npivsim.readers.columns import fold
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
@@ -30,7 +23,7 @@ def decode(
     data: bytes, encoding: str | None, wanted: Sequence[str], source: str
 ) -> tuple[str, list[str]]:
     """Return the text, and a note if the column names in use rest on a guessed code page."""
-    encoding = encoding or _marked_encoding(data)
+    encoding = encoding or marked_encoding(data)
     notes: list[str] = []
     if encoding:
         text = _decode_as(data, encoding, source)
@@ -44,18 +37,6 @@ def decode(
         )
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a\0"), notes
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside every digit.
-    even, odd = data[:_HEAD:2], data[1:_HEAD:2]
-    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and 20 * others.count(0) < len(others):
-            return encoding
-    return None
 
 
 def _decode_as(data: bytes, encoding: str, source: str) -> str:

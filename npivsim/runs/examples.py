@@ -19,10 +19,10 @@ from npivsim.numerics.arrays import Array
 from npivsim.plugins import Plugin, load_plugins
 from npivsim.simulation.replicate import compiled
 from npivsim.simulation.seeds import Stream, generator
+from npivsim.study.figure_checks import layer_method, panels
+from npivsim.study.figure_specs import FROM_DRAWS, Figure, Layer
 from npivsim.study.keys import Keys, describe, matches, varying
 from npivsim.study.plan import Scenario
-from npivsim.study.presentation import FROM_DRAWS, Figure, Layer
-from npivsim.study.references import layer_method, panels
 from npivsim.study.schema import Study
 from npivsim.study.targets import evaluate_on, resolve_roles
 from npivsim.tuning.residual import RULE_PENALTIES, ResidualRule, choose_by_residuals

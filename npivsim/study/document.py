@@ -4,7 +4,6 @@ The data are built from PyYAML's event stream. Its own constructor follows YAML 
 3e-3 as text, 010 as 8 and `no` as false, and lets a repeated key replace the first.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any, TypeAlias
 
 import yaml
 
+from npivsim.disk import marked_encoding
 from npivsim.errors import InputError
 
 MAX_BYTES = 256 * 1024
@@ -26,12 +26,6 @@ Place: TypeAlias = tuple[str | int, ...]
 _INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 #: Spaces that do not break, and marks of no width, which come with pasted text.
 _BLANKS = {0xA0: " ", 0x202F: " ", 0x200B: "", 0x2060: "", 0xFEFF: ""}
@@ -100,9 +94,7 @@ def read_document(path: Path, name: str) -> Document:
 
 def _decode(content: bytes, document: Document) -> str:
     name = document.name
-    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(content) or "utf-8-sig"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:

@@ -1,4 +1,4 @@
-"""The schema of a study's published values, tables and figures."""
+"""The schema of a study's published values, tables and rates."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,8 +18,6 @@ from npivsim.study.fields import (
 from npivsim.study.keys import key_text
 
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
-#: The layers that show all replications, where the others show the first or none.
-FROM_DRAWS = ("replications", "mean", "band")
 #: A published measure that stands for a curve's value at each of `points`.
 ESTIMATE = "estimate"
 #: A published column that is not compared: the SD, over the paper's replications, of the first.
@@ -113,34 +111,3 @@ class Rate(Model):
     where: Where = Field(default_factory=dict)
     paper: Text | None = None
     """The slope that the paper's theory gives, where the design meets its conditions."""
-
-
-class Layer(Model):
-    """One thing drawn in a figure. Samples are the first replication's."""
-
-    draw: Literal[
-        "data", "histogram", "truth", "function", "estimate", "criterion",
-        "replications", "mean", "band",
-    ]  # fmt: skip
-    label: Text = ""
-    where: Where = Field(default_factory=dict)
-    """The cells to draw, for estimate, criterion, replications, mean and band."""
-    method: Label | None = None
-    """For an estimate by a method that the study does not otherwise run."""
-    options: dict[str, Any] = Field(default_factory=dict)
-    expression: Text | None = None
-    """For a function of z."""
-
-
-class Figure(Model):
-    """A figure against the scalar z, with one panel for each design and n that `where` leaves."""
-
-    title: Text = ""
-    where: Where = Field(default_factory=dict)
-    xlabel: Text = "z"
-    ylabel: Text = "phi(z)"
-    range: Range | Literal["sample"] | None = None
-    """The ends of the horizontal axis, or `sample` for estimates over the whole range of z."""
-    scale: Literal["linear", "log"] | None = None
-    """That of both axes of a criterion; log by default."""
-    layers: list[Layer] = Field(min_length=1, max_length=20)

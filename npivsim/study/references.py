@@ -1,23 +1,19 @@
 """Checks that tables, figures and published values refer to things that the study has."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
-from npivsim.designs.design import Design
 from npivsim.designs.expressions import Context
 from npivsim.errors import suggest
-from npivsim.estimators.registry import configure, find_method
 from npivsim.intervals.registry import INTERVALS
-from npivsim.model.method import Method, options_of
-from npivsim.model.sample import Roles
+from npivsim.model.method import options_of
 from npivsim.plugins import Extensions
 from npivsim.study.document import Place, PlacedError, at
-from npivsim.study.expand import checked_design, option_value
+from npivsim.study.figure_checks import check_figure
 from npivsim.study.keys import FIXED_KEYS, Keys, matches
 from npivsim.study.plan import Scenario
-from npivsim.study.presentation import ESTIMATE, SPREAD, Figure, Layer, Published, Table
+from npivsim.study.presentation import ESTIMATE, SPREAD, Published, Table
 from npivsim.study.schema import Study
-from npivsim.study.targets import resolve_roles
 
 #: Those that a cell with `details: false` has only if a table or the published values name them.
 FURTHER_MEASURES = (
@@ -57,7 +53,7 @@ class References:
     """
 
     def __init__(self, study: Study, scenarios: Iterable[Scenario], extensions: Extensions) -> None:
-        self._study, self._scenarios, self._extensions = study, list(scenarios), extensions
+        self._study, self._scenarios = study, list(scenarios)
         self.warnings: dict[Place, str] = {}
         self._columns = key_columns(study)
         options = [name for method in extensions.methods.values() for name in options_of(method)]
@@ -80,8 +76,8 @@ class References:
             self._where(rate.where, ("rates", index, "where"))
             with at("rates", index, "paper"):
                 Context({}).number(rate.paper or "0")
-        for name, figure in study.figures.items():
-            self._figure(figure, ("figures", name))
+        for name in study.figures:
+            check_figure(study, name, self._scenarios, extensions, self._where)
 
     def _where(self, where: dict[str, Any], place: Place) -> None:
         _require_known(where, self._known, "key", place)
@@ -151,47 +147,6 @@ class References:
         for label, text in table.formulas.items():
             with at(*place, "formulas", label):
                 Context({}).over(*names).compile(text)
-
-    def _figure(self, figure: Figure, place: Place) -> None:
-        self._where(figure.where, (*place, "where"))
-        for index, layer in enumerate(figure.layers):
-            self._where({**figure.where, **layer.where}, (*place, "layers", index, "where"))
-            for scenario in panels(figure, self._scenarios):
-                self._layer(layer, scenario, (*place, "layers", index))
-
-    def _layer(self, layer: Layer, scenario: Scenario, place: Place) -> None:
-        design = checked_design(scenario.recipe, self._extensions)
-        roles = resolve_roles(self._study.designs[scenario.recipe.label].roles, design, place)
-        if len(roles.z) != 1:
-            raise PlacedError(
-                place, f"figures need one z; '{scenario.recipe.label}' has {len(roles.z)}."
-            )
-        if layer.draw == "function":
-            with at(*place, "expression"):
-                design.context.over(*roles.z).compile(layer.expression or "")
-        if layer.method is not None:
-            with at(*place, "method"):
-                layer_method(layer, design, roles, self._extensions, place)
-
-
-def layer_method(
-    layer: Layer, design: Design, roles: Roles, extensions: Extensions, place: Place = ()
-) -> Method:
-    """Return the method that a layer names."""
-    method = find_method(layer.method or "", extensions.methods)
-    options = {
-        name: option_value(method, name, value, roles, design.context, (*place, "options", name))
-        for name, value in layer.options.items()
-    }
-    return configure(method, options, roles)
-
-
-def panels(figure: Figure, scenarios: Iterable[Scenario]) -> Iterator[Scenario]:
-    """Yield the scenarios that a figure shows."""
-    for scenario in scenarios:
-        cells = (scenario.keys_of(group, cell) for group, cell in scenario.cells())
-        if any(matches({**keys, "target": "phi"}, figure.where) for keys in cells):
-            yield scenario
 
 
 def _is_published(value: Any) -> bool:

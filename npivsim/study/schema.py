@@ -20,7 +20,8 @@ from npivsim.study.fields import (
     distinct,
     listed,
 )
-from npivsim.study.presentation import Figure, Published, Rate, Table
+from npivsim.study.figure_specs import Figure
+from npivsim.study.presentation import Published, Rate, Table
 
 MAX_N = 10_000_000
 MAX_REPLICATIONS = 100_000_000

@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.study.document import Document, Place
-from npivsim.study.presentation import Layer, Published, Table
+from npivsim.study.figure_specs import Layer
+from npivsim.study.presentation import Published, Table
 from npivsim.study.references import TABLE_MEASURES
 from npivsim.study.schema import DesignEntry, EstimatorEntry, Sequence, Study
 

@@ -17,7 +17,7 @@ from npivsim.study.outline import outline
 from tests.designs.test_any_expression import EXPRESSIONS
 from tests.support import ROOT, STUDY, examples
 
-EVERY_KEY = ROOT / "tests" / "released" / "programs" / "every_key.yaml"
+EVERY_KEY = ROOT / "tests" / "released" / "0.1.0" / "programs" / "every_key.yaml"
 PLUGINS = [EVERY_KEY.with_name("plugin.py")]
 DATA = read_document(EVERY_KEY, "every key").data
 

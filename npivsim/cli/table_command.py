@@ -1,4 +1,4 @@
-"""The commands that show stored results: `table`, `plot` and `report`."""
+"""The command that prints and checks stored results: `table`."""
 
 from pathlib import Path
 
@@ -42,7 +42,7 @@ def table(
     """Print the main table of each study NAME, or of all in --out, with no simulation."""
     from npivsim.folders.checks import Check
     from npivsim.folders.finding import open_folder, restore_derived_files, result_folders
-    from npivsim.runs.api import StudyResult
+    from npivsim.runs.study_result import StudyResult
     from npivsim.tables.formats import all_tables
     from npivsim.tables.pivot import MAIN
 
@@ -70,34 +70,3 @@ def table(
         raise RunError("\n".join([*problems, *checks.problems, *closing]))
     if closing:
         echo("\n".join(["", *closing]), err=format != "text")
-
-
-@click.command(short_help="Draw the papers' figures and the diagnostic plots.")
-@click.argument("names", nargs=-1, metavar="[NAME]...")
-@out_option
-def plot(names: tuple[str, ...], out: Path) -> None:
-    """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
-    from npivsim.figures.layered import write_figures
-    from npivsim.folders.finding import open_folder, result_folders
-    from npivsim.progress import showing_progress
-
-    with showing_progress():
-        paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
-    for path in paths:
-        echo(path)
-
-
-@click.command(short_help="Write one self-contained page of all results.")
-@click.argument("names", nargs=-1, metavar="[NAME]...")
-@out_option
-def report(names: tuple[str, ...], out: Path) -> None:
-    """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
-    from npivsim.disk import write_atomically
-    from npivsim.folders.finding import open_folder, result_folders
-    from npivsim.progress import showing_progress
-    from npivsim.report.page import page
-
-    with showing_progress():
-        text = page([open_folder(folder) for folder in result_folders(out, names)])
-    write_atomically(out / "report.html", text.encode())
-    echo(out / "report.html")

@@ -1,0 +1,38 @@
+"""The commands that draw stored results: `plot` and `report`."""
+
+from pathlib import Path
+
+import click
+
+from npivsim.cli.shell import echo, out_option
+
+
+@click.command(short_help="Draw the papers' figures and the diagnostic plots.")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@out_option
+def plot(names: tuple[str, ...], out: Path) -> None:
+    """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
+    from npivsim.figures.layered import write_figures
+    from npivsim.folders.finding import open_folder, result_folders
+    from npivsim.progress import showing_progress
+
+    with showing_progress():
+        paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
+    for path in paths:
+        echo(path)
+
+
+@click.command(short_help="Write one self-contained page of all results.")
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@out_option
+def report(names: tuple[str, ...], out: Path) -> None:
+    """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
+    from npivsim.disk import write_atomically
+    from npivsim.folders.finding import open_folder, result_folders
+    from npivsim.progress import showing_progress
+    from npivsim.report.page import page
+
+    with showing_progress():
+        text = page([open_folder(folder) for folder in result_folders(out, names)])
+    write_atomically(out / "report.html", text.encode())
+    echo(out / "report.html")

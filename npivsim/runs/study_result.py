@@ -1,0 +1,90 @@
+"""The results of a study in Python, as data frames and tables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
+from npivsim.csv_text import Row, from_csv, number
+from npivsim.errors import InputError, suggest
+from npivsim.tables.display import display, table_csv
+from npivsim.tables.formats import RENDERERS
+from npivsim.tables.pivot import MAIN, Pivot, pivots
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class StudyResult:
+    """The results of one study. Printing it shows the main table."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._tables = {pivot.name: pivot for pivot in pivots(results)}
+
+    @property
+    def folder(self) -> Path:
+        """The folder that holds the result files."""
+        return self._results.folder
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the study's tables, the main one first."""
+        return list(self._tables)
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """Every measure of every cell, with its Monte Carlo standard error."""
+        return self.frame("summary")
+
+    @property
+    def coverage(self) -> "pd.DataFrame":
+        """The coverage of each kind of interval."""
+        return self.frame("coverage")
+
+    @property
+    def curves(self) -> "pd.DataFrame":
+        """The measures of phi at each evaluation point."""
+        return self.frame("curves")
+
+    @property
+    def comparison(self) -> "pd.DataFrame":
+        """The published values beside ours, with verdicts."""
+        return self.frame("comparison")
+
+    def frame(self, name: str = MAIN) -> "pd.DataFrame":
+        """Return a table or a result file, named without `.csv`."""
+        import pandas as pd
+
+        text = self._results.csv(name) if name in COLUMNS else table_csv(self._table(name))
+        columns, rows = from_csv(text)
+        return pd.DataFrame({column: _typed(column, rows) for column in columns})
+
+    def table(self, name: str = MAIN, format: str = "text") -> str:
+        """Return a table as `text`, `csv`, `markdown` or `latex`."""
+        if format == "csv":
+            return table_csv(self._table(name))
+        if format not in RENDERERS:
+            raise InputError(f"unknown format '{format}'.{suggest(format, [*RENDERERS, 'csv'])}")
+        return RENDERERS[format](display(self._table(name), self._results))
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _table(self, name: str) -> Pivot:
+        if name not in self._tables:
+            hint = suggest(name, self._tables)
+            raise InputError(f"{self._results.name} has no table '{name}'.{hint}")
+        return self._tables[name]
+
+
+def _typed(column: str, rows: list[Row]) -> list[str] | list[int] | list[float]:
+    """Return a column as whole numbers, numbers or text. A label such as "1" stays text."""
+    texts = [row[column] for row in rows]
+    if column in (*TEXT_COLUMNS, "design", "estimator", "target"):
+        return texts
+    if all(text.isdecimal() for text in texts):
+        return [int(text) for text in texts]
+    try:
+        return [number(text) for text in texts]
+    except ValueError:
+        return texts
