@@ -1,7 +1,7 @@
 """Build a sample from a data file or a data frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -81,12 +81,17 @@ def read_sample(path: Path, asked: Specification, reading: Reading) -> Loaded:
     return _assemble(read_table(Path(path), asked.wanted(), as_text, reading), asked, reading)
 
 
-def sample_from_frame(frame: "pd.DataFrame", asked: Specification) -> Loaded:
+def sample_from_frame(
+    frame: "pd.DataFrame", asked: Specification, reading: Reading | None = None
+) -> Loaded:
     """Copy a sample out of a data frame, with the same rules and checks as `read_sample`."""
     from npivsim.readers.frames import read_frame
 
+    reading = reading or Reading()
     table = read_frame(frame, asked.wanted(), "The data frame", from_file=False)
-    return _assemble(table, asked, Reading())
+    unused = [name for name in ("separator", "encoding", "sheet") if getattr(reading, name)]
+    notes = [f"reading's {name} applies only to a file, so it was not used." for name in unused]
+    return _assemble(replace(table, notes=tuple(notes)), asked, reading)
 
 
 def _assemble(table: RawTable, asked: Specification, reading: Reading) -> Loaded:

@@ -27,7 +27,7 @@ def regressors_at(
     if _has_labels(z) or _has_labels(x):
         z, x = _with_named_columns(loaded, "z", z), _with_named_columns(loaded, "x", x)
         if hasattr(z, "iloc") and hasattr(x, "iloc") and len(z) == len(x) > 1:
-            from npivsim.data.arguments import aligned
+            from npivsim.data.given_values import aligned
 
             z, x = aligned({"z": z, "x": x}).values()
         z, x = _by_name(loaded, "z", arguments, z), _by_name(loaded, "x", terms, x)

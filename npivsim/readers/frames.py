@@ -8,10 +8,27 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from npivsim.errors import InputError
 from npivsim.readers.columns import Column, RawColumn, RawTable, RawValue, find_columns
 
 #: From here on two whole numbers can be one float, and so two identifiers one label.
 _EXACT = 2**53
+
+
+def as_pandas(data: Any) -> pd.DataFrame:
+    """Return a data frame of any library that narwhals knows as one of pandas."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    import narwhals
+
+    frame = narwhals.from_native(data, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, narwhals.DataFrame):
+        raise InputError(
+            f"data is a pandas or polars data frame or a path, not {type(data).__name__}."
+        )
+    return frame.to_pandas()
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
