@@ -1,5 +1,6 @@
 """The `fit` command."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -7,50 +8,15 @@ from typing import Any
 
 import click
 
+from npivsim.cli.model_flags import as_keywords, model_flags, reading_flags
 from npivsim.cli.shell import pairs, plugin_option
 
-_READING = ("separator", "decimal", "encoding", "sheet", "missing")
+log = logging.getLogger("npivsim")
 
 
 @click.command(short_help="Estimate beta and phi on a data file.")
 @click.argument("data")
-@click.option("--y", metavar="COLUMN", help="The outcome.")
-@click.option("--z", multiple=True, metavar="COLUMN", help="A regressor in phi. Repeatable.")
-@click.option("--x", multiple=True, metavar="COLUMN", help="A linear regressor. Repeatable.")
-@click.option(
-    "--w", multiple=True, metavar="COLUMN", help="An instrument or exogenous regressor. Repeatable."
-)
-@click.option(
-    "--control",
-    "controls",
-    multiple=True,
-    metavar="COLUMN",
-    help="An exogenous linear regressor: --x and --w at once. Repeatable.",
-)
-@click.option(
-    "--formula",
-    metavar="TEXT",
-    help="In place of the flags above: 'log(wage) ~ exper + C(region) + [phi(educ) ~ near4]'.",
-)
-@click.option(
-    "--categorical",
-    multiple=True,
-    metavar="COLUMN",
-    help="Take a numeric control or instrument as categories. Repeatable.",
-)
-@click.option(
-    "--absorb", multiple=True, metavar="COLUMN", help="Fixed effects, not reported. Repeatable."
-)
-@click.option(
-    "--cluster", multiple=True, metavar="COLUMN", help="Errors may be correlated within its levels."
-)
-@click.option("--weights", multiple=True, metavar="COLUMN", help="Sampling weights.")
-@click.option(
-    "--subset",
-    multiple=True,
-    metavar="CONDITION",
-    help="Use the rows where it holds: 'age >= 25 and south == 0'. Repeatable.",
-)
+@model_flags
 @click.option(
     "--method", metavar="NAME", help="See `npivsim list`.  [default: sieve; tsls without --z]"
 )
@@ -93,15 +59,7 @@ _READING = ("separator", "decimal", "encoding", "sheet", "missing")
 @click.option(
     "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw a PNG, PDF or SVG."
 )
-@click.option("--separator", metavar="MARK", help="The mark between fields.  [default: detected]")
-@click.option("--decimal", metavar="MARK", help="The decimal mark.  [default: detected]")
-@click.option("--encoding", metavar="NAME", help="The text encoding.  [default: detected]")
-@click.option(
-    "--sheet",
-    metavar="NAME",
-    help="A workbook's sheet, or an .rda file's data frame.  [default: detected]",
-)
-@click.option("--missing", multiple=True, metavar="MARK", help="A mark for missing. Repeatable.")
+@reading_flags
 @plugin_option
 def fit(
     data: str,
@@ -121,18 +79,15 @@ def fit(
     import npivsim
     from npivsim.progress import showing_progress
 
-    if arguments["y"] is None and arguments["formula"] is None:
-        raise click.UsageError("Missing option '--y', or '--formula' in its place.")
-    arguments["subset"] = _all_of(arguments["subset"])
+    arguments = as_keywords(arguments)
     arguments["null"] = _null(arguments["null"])
     options = {name: _value(text) for name, text in pairs("--set", settings).items()}
-    reading = {name: arguments.pop(name) for name in _READING}
     if plot is not None:
         from npivsim.figures.canvas import image_format
 
         image_format(plot)
     points = _points(at, several=_z_count(arguments) > 1)
-    result = npivsim.fit(data, options=options, at=points, reading=reading, **arguments)
+    result = npivsim.fit(data, options=options, at=points, **arguments)
     forms: dict[str, Callable[[], str]] = {
         "text": lambda: repr(result),
         "csv": lambda: result.to_csv(derivative),
@@ -147,22 +102,20 @@ def fit(
 
 def _null(given: tuple[str, ...]) -> dict[str, float] | None:
     """Split at the last =, as a term such as I(age >= 30) may have one too."""
-    null = {}
+    null: dict[str, float] = {}
     for text in given:
         term, _, value = text.rpartition("=")
+        term = term.strip()
         try:
-            null[term.strip()] = float(value)
+            number = float(value)
         except ValueError:
             term = ""
         if not term:
             raise click.UsageError(f"--null takes TERM=NUMBER, not {text!r}.")
+        if term in null:
+            log.warning(f"--null gives {term} more than once. Only the last, {number:g}, is used.")
+        null[term] = number
     return null or None
-
-
-def _all_of(conditions: tuple[str, ...]) -> str | None:
-    if len(conditions) < 2:
-        return conditions[0] if conditions else None
-    return " and ".join(f"({condition})" for condition in conditions)
 
 
 def _z_count(arguments: dict[str, Any]) -> int:
