@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.intervals.bias_aware import credible_band
+from npivsim.intervals.credible import credible_band
+from npivsim.intervals.request import Request
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
@@ -37,10 +38,11 @@ def disagreement(method: Method, sample: Sample, beta: Array | None = None) -> D
     pilot, moments = (posterior_for(method, sample, only) for only in (False, True))
     # phi is taken at the mean of x, so that a gap in beta does not pass for one in its level.
     mean_x = sample.x.mean(axis=0)
-    rows, other_rows = (each.of_curve(query) + mean_x @ each.of_beta for each in (pilot, moments))
-    first, second = rows @ pilot.mean, other_rows @ moments.mean
-    draws = pilot.draws(np.random.default_rng(0)) @ rows.T
-    low, high = credible_band(draws, [slice(None)], 0.95, sample)
+    request = Request(queries=(query,), at_x=mean_x)
+    first, second = (
+        request.join(each.of_beta, each.of_curve) @ each.mean for each in (pilot, moments)
+    )
+    low, high = credible_band(pilot, request, sample, np.random.default_rng(0))
     gaps = np.abs(first - second)
     gaps *= (gaps > (high - low) / 2) & (gaps > _LEAST_SHARE * np.ptp(first))
     if not gaps.any():

@@ -6,6 +6,7 @@ from npivsim.errors import InputError, suggest
 from npivsim.intervals.adaptive import Adaptive
 from npivsim.intervals.bias_aware import BiasAware
 from npivsim.intervals.bootstrap import FullBootstrap, WarpSpeed
+from npivsim.intervals.credible import Credible
 from npivsim.intervals.interval import Interval
 from npivsim.intervals.sandwich import Sandwich, Uniform
 from npivsim.model.method import Method
@@ -18,6 +19,7 @@ _KINDS: tuple[Interval, ...] = (
     Uniform(),
     BiasAware(),
     Adaptive(),
+    Credible(),
 )
 INTERVALS: Mapping[str, Interval] = {kind.name: kind for kind in _KINDS}
 #: The one kind that a simulation shows to cover under `shape`.

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from npivsim.estimators.registry import METHODS
-from npivsim.intervals.bias_aware import credible_band
+from npivsim.intervals.credible import critical_values
 from tests.posterior.designs import GRID, estimated, holds, sample_of
 from tests.support import run, write_study
 
@@ -21,11 +21,9 @@ CURVES = {
 
 
 def test_independent_normal_draws_give_sidaks_band_and_the_normal_interval():
-    draws = 3 + 2 * np.random.default_rng(0).standard_normal((100_000, 11))
-    low, high = credible_band(draws, [slice(1, 11)], 0.9, sample_of("line"))
-    reach = 2 * norm.ppf((1 + np.array([0.9] + [0.9**0.1] * 10)) / 2)
-    assert high - 3 == pytest.approx(reach, rel=0.015)
-    assert 3 - low == pytest.approx(reach, rel=0.015)
+    scores = np.abs(np.random.default_rng(0).standard_normal((100_000, 11)))
+    found = critical_values(scores, [slice(1, 11)], 0.9, sample_of("line"))
+    assert found == pytest.approx(norm.ppf((1 + np.array([0.9] + [0.9**0.1] * 10)) / 2), rel=0.015)
 
 
 def test_it_covers_where_the_uniform_band_does_not():
