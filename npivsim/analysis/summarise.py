@@ -9,6 +9,7 @@ import numpy as np
 from npivsim.analysis import measures
 from npivsim.analysis.cells import CellSummary, Record
 from npivsim.analysis.layers import series_from_draws
+from npivsim.analysis.ranking import Standing
 from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.backlog import KeyedScenario
@@ -118,7 +119,7 @@ class _Ratios:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._benchmarks = {entry.benchmark for entry in study.estimators.values()}
-        self._best: dict[tuple[str, str], tuple[tuple[int, float], Array]] = {}
+        self._best: dict[tuple[str, str], tuple[Standing, Array]] = {}
         self._waiting: list[tuple[str, Record, Array]] = []
 
     def add(self, cell: CellSummary) -> None:
@@ -132,8 +133,7 @@ class _Ratios:
                 row = cell.measure_row(target.name, "", measures.UNKNOWN)
                 self._waiting.append((benchmark, row, losses))
             if label in self._benchmarks and np.isfinite(losses).any():
-                # A cell that fails on the hard samples must not win by leaving them out.
-                rank = int(np.isnan(losses).sum()), float(np.nanmean(losses))
+                rank = Standing.of(int(np.isnan(losses).sum()), float(np.nanmean(losses)))
                 if rank < self._best.setdefault((label, target.name), (rank, losses))[0]:
                     self._best[label, target.name] = rank, losses
 

@@ -9,7 +9,8 @@ from typing import Any
 from npivsim.analysis.cells import Record
 from npivsim.csv_text import Row, number
 from npivsim.study.keys import describe, key_text, matches
-from npivsim.study.presentation import ESTIMATE, SPREAD, KnownDifference, Published
+from npivsim.study.measure_registry import find_measure
+from npivsim.study.presentation import SPREAD, KnownDifference, Published
 
 #: Differences up to this many standard errors agree.
 Z_LIMIT = 3.5
@@ -20,13 +21,6 @@ MCSE_LIMIT = 0.2
 FAR = 3
 #: A known difference that states no range excuses a size up to this factor.
 UNSTATED_FACTOR = 10
-
-_LOCATIONS = ("mean", "median", "bias", "median_bias")
-_SIZES = (
-    *("sd", "robust_sd", "squared_bias", "variance", "mse", "rmse", "mae", "max_error"),
-    *("best_mse", "mse_ratio", "model_se", "se_ratio"),
-)
-_LOGARITHM = "mean_log10_mse"
 
 Ends = tuple[float, float]
 
@@ -191,17 +185,18 @@ def _claim(published: Published, line: Line, measure: str, cell: Mapping[str, Ro
     rounding = max(10.0 ** -published.columns()[measure] / 2, published.accuracy)
     noise = math.hypot(simulation / math.sqrt(published.replications), rounding / math.sqrt(3))
     limit, reach = MCSE_LIMIT * abs(theirs) or math.inf, math.inf
-    if measure in _SIZES:
+    kind = find_measure(measure).scale
+    if kind == "size":
         low, high = (theirs - rounding) / FAR, (theirs + rounding) * FAR
         if measure == "squared_bias":  # Its estimate is too high by the variance of a mean.
             high += Z_LIMIT**2 * line.printed.get("variance", 0) / max(count, 1)
         return Claim(theirs, noise, limit, (low, high))
-    if measure in _LOCATIONS:
+    if kind == "location":
         reach = FAR * line.printed.get("sd", number(cell["robust_sd"]["value"])) + rounding
-    elif measure == _LOGARITHM:
+    elif kind == "logarithm":
         # An error of a fifth in the MSE is this in its logarithm, whatever the MSE's unit.
         limit, reach = MCSE_LIMIT / math.log(10), FAR * (sd or math.log10(FAR))
-    elif measure.startswith(ESTIMATE):
+    elif kind == "point":
         # A curve may pass through zero, so its scale is that of the whole published figure.
         scale = max(abs(each.printed[name]) for each in lines(published) for name in each.measures)
         limit, reach = scale * math.sqrt(published.replications / max(count, 1)), FAR * scale
@@ -227,7 +222,7 @@ def _excuses(
         return all(_within(value, (low, high)) for low, high in ranges)
     if unstable:  # Rounding sets the value, so no range could be stated.
         return True
-    if measure in _SIZES:
+    if find_measure(measure).scale == "size":
         widening = UNSTATED_FACTOR / FAR
         return _within(value, (claim.near[0] / widening, claim.near[1] * widening))
     return _within(value, claim.near) or abs(value - claim.value) <= abs(claim.value)

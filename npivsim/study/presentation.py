@@ -16,10 +16,9 @@ from npivsim.study.fields import (
     listed,
 )
 from npivsim.study.keys import key_text
+from npivsim.study.measure_registry import ESTIMATE
 
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
-#: A published measure that stands for a curve's value at each of `points`.
-ESTIMATE = "estimate"
 #: A published column that is not compared: the SD, over the paper's replications, of the first.
 SPREAD = "spread"
 

@@ -5,35 +5,19 @@ from typing import Any
 
 from npivsim.designs.expressions import Context
 from npivsim.errors import suggest
-from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import options_of
 from npivsim.plugins import Extensions
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.figure_checks import check_figure
 from npivsim.study.keys import FIXED_KEYS, Keys, matches
+from npivsim.study.measure_registry import ESTIMATE, MEASURES
 from npivsim.study.plan import Scenario
-from npivsim.study.presentation import ESTIMATE, SPREAD, Published, Table
+from npivsim.study.presentation import SPREAD, Published, Table
 from npivsim.study.schema import Study
 
 #: Those that a cell with `details: false` has only if a table or the published values name them.
-FURTHER_MEASURES = (
-    *("relative_bias", "median_bias", "mae", "mean_log10_mse", "max_error"),
-    *("model_se", "se_ratio"),
-)
-SUMMARY_MEASURES = (
-    *("mean", "median", "bias", "sd", "robust_sd", "squared_bias", "variance", "mse", "rmse"),
-    *("rejection_rate", "full_rejection_rate", "best_mse", "mse_ratio"),
-    *FURTHER_MEASURES,
-)
-TABLE_MEASURES = (
-    *SUMMARY_MEASURES,
-    *("slope", "paper_slope", ESTIMATE),
-    *(
-        f"{interval}_{what}"
-        for interval in INTERVALS
-        for what in ("coverage", "bias_removed", "length")
-    ),
-)
+FURTHER_MEASURES = tuple(name for name, measure in MEASURES.items() if measure.is_detail)
+TABLE_MEASURES = tuple(MEASURES)
 _RESULT_FILES = (
     *("summary", "coverage", "curves", "comparison", "distribution", "tuning", "failures"),
     *("rates", "figures"),
@@ -93,7 +77,7 @@ class References:
     def _published(self, published: Published) -> None:
         self._where(published.where, ("published", "where"))
         _require_known(published.keys, self._known, "key", ("published", "keys"))
-        measures = [*SUMMARY_MEASURES, ESTIMATE, SPREAD]
+        measures = [*(name for name, each in MEASURES.items() if each.in_summary), SPREAD]
         _require_known(published.measures, measures, "measure", ("published", "measures"))
         if next(iter(published.measures)) == SPREAD:
             raise PlacedError(("published", "measures"), f"{SPREAD} follows the measure it is of.")

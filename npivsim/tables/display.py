@@ -10,28 +10,14 @@ from statistics import fmean, geometric_mean
 from npivsim.analysis.results import Results
 from npivsim.analysis.verdicts import Z_LIMIT
 from npivsim.csv_text import field_text, number, own_name, to_csv
-from npivsim.intervals.registry import INTERVALS
 from npivsim.study.keys import describe
-from npivsim.tables.pivot import Address, Entry, Pivot
+from npivsim.study.measure_registry import find_measure, interval_label
+from npivsim.tables.entries import Address, Entry
+from npivsim.tables.pivot import Pivot
 from npivsim.tables.troubles import trouble_notes
 
-_HEADINGS = {
-    "squared_bias": "bias^2",
-    "mse": "MSE",
-    "rmse": "RMSE",
-    "sd": "SD",
-    "robust_sd": "robust SD",
-    "best_mse": "best fixed MSE",
-    "mse_ratio": "MSE ratio",
-    "paper_slope": "paper's slope",
-    "mae": "MAE",
-    "mean_log10_mse": "mean log10 MSE",
-    "model_se": "RMS of SE",
-    "se_ratio": "mean SE / SD",
-    "rejection_rate": "warp-speed rejection rate",
-    "full_rejection_rate": "full bootstrap rejection rate",
-}
-_OF_INTERVALS = {"_coverage": " coverage", "_bias_removed": ", bias removed", "_length": " length"}
+__all__ = ["Display", "display", "fixed", "heading", "interval_label", "table_csv"]
+
 _FOOTERS: dict[str, Callable[[list[float]], float]] = {
     "mean": fmean,
     "geometric_mean": lambda values: geometric_mean(values) if min(values) > 0 else math.nan,
@@ -43,7 +29,6 @@ WARP_SPEED = (
     "The warp-speed bootstrap pools one resample from each replication; it is not the bootstrap "
     "that one sample gets."
 )
-_SHARES = ("_coverage", "_bias_removed", "rejection_rate")
 
 
 @dataclass(frozen=True)
@@ -59,18 +44,9 @@ class Display:
     notes: list[str]
 
 
-def interval_label(name: str) -> str:
-    """Return a kind of interval as tables and figures show it. A pooled bootstrap says so."""
-    pooled = name in INTERVALS and INTERVALS[name].pooled_form_of
-    return "warp-speed" if pooled else name.replace("_", " ")
-
-
 def heading(measure: str) -> str:
     """Return a measure's name as tables and figures show it."""
-    for suffix, words in _OF_INTERVALS.items():
-        if measure.endswith(suffix):
-            return interval_label(measure.removesuffix(suffix)) + words
-    return _HEADINGS.get(measure, measure.replace("_", " "))
+    return find_measure(measure).heading
 
 
 def display(pivot: Pivot, results: Results, study_note: bool = True) -> Display:
@@ -255,7 +231,7 @@ class _Formatter:
                 " The paper's estimates are of one sample, so each is judged against the mean and "
                 "the SD (in parentheses) of ours."
             )
-        if any(measure.endswith(_SHARES) for measure in measures):
+        if any(find_measure(measure).scale == "share" for measure in measures):
             run += f" The nominal level is {study.level:g}."
         if any(heading(measure).startswith("warp-speed") for measure in measures):
             run += f" {WARP_SPEED}"
@@ -267,7 +243,7 @@ class _Formatter:
         return bool(published and published.replications == 1 and measure in published.estimates())
 
     def _decimals(self, measure: str) -> int:
-        return 3 if measure.endswith(_SHARES) else self._pivot.layout.decimals
+        return 3 if find_measure(measure).scale == "share" else self._pivot.layout.decimals
 
     def _printed(self, value: float, measure: str) -> str:
         published = self._results.study.published

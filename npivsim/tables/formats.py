@@ -6,10 +6,11 @@ from collections.abc import Callable
 from itertools import accumulate
 
 from npivsim.analysis.results import Results
+from npivsim.errors import InputError, suggest
 from npivsim.tables.display import Display, display, table_csv
 from npivsim.tables.latex import as_latex
 from npivsim.tables.lettering import plain
-from npivsim.tables.pivot import pivots
+from npivsim.tables.pivot import Pivot, pivots
 
 _WIDTH = 100
 
@@ -57,12 +58,21 @@ RENDERERS: dict[str, Callable[[Display], str]] = {
 }
 
 
+def rendered(
+    pivot: Pivot, results: Results, format: str, errors: bool | None = None, study_note: bool = True
+) -> str:
+    """Return a table as `csv`, or in one of `RENDERERS`."""
+    if format == "csv":
+        return table_csv(pivot)
+    if format not in RENDERERS:
+        raise InputError(f"unknown format '{format}'.{suggest(format, [*RENDERERS, 'csv'])}")
+    return RENDERERS[format](display(pivot, results, study_note))
+
+
 def all_tables(results: Results, format: str) -> str:
-    """Return every table of a study, as CSV or in one of `RENDERERS`. The first has its note."""
-    return "\n".join(
-        table_csv(pivot) if format == "csv" else RENDERERS[format](display(pivot, results, not k))
-        for k, pivot in enumerate(pivots(results))
-    )
+    """Return every table of a study. The first has the study's note."""
+    tables = enumerate(pivots(results))
+    return "\n".join(rendered(pivot, results, format, study_note=not k) for k, pivot in tables)
 
 
 def _wrapped(note: str) -> str:

@@ -1,41 +1,23 @@
 """Lays a study's results out as the tables that its file describes."""
 
-import math
 from bisect import bisect_left
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
 
-from npivsim.analysis.grids import edge_options, grid_options
+from npivsim.analysis.grids import grid_options
+from npivsim.analysis.ranking import LAST
 from npivsim.analysis.results import Results
-from npivsim.analysis.verdicts import lines
-from npivsim.csv_text import Row, number, own_name
+from npivsim.csv_text import Row
 from npivsim.designs.expressions import Context
 from npivsim.errors import InputError
 from npivsim.intervals.registry import INTERVALS
-from npivsim.study.keys import FIXED_KEYS, key_text, matches, varying
-from npivsim.study.presentation import ESTIMATE, SPREAD, Table
-from npivsim.tables.grouping import grouped
+from npivsim.study.keys import FIXED_KEYS, matches, varying
+from npivsim.study.measure_registry import ESTIMATE
+from npivsim.study.presentation import SPREAD, Table
+from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, rivals_of, standing
 
-#: The values of a result row's keys, in the order of `Results.keys`.
-Address = tuple[str, ...]
 MAIN = "table1"
-
-
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """One number of a table. `compared` is its row of comparison.csv, if it was published."""
-
-    value: float
-    mcse: float = math.nan
-    compared: Row | None = None
-    replications: int = 0
-    #: True for a published number of a method that the study does not run.
-    quoted: bool = False
-    #: For the best cell of a grid: the options in which it lies on the grid's edge.
-    edges: tuple[str, ...] = ()
 
 
 @dataclass
@@ -80,7 +62,7 @@ def _nested(addresses: list[Address]) -> list[Address]:
 
 def pivots(results: Results) -> list[Pivot]:
     """Return the study's tables, the main one first. One that describes none gets a plain one."""
-    index = _index(results)
+    index = gathered(results)
     layouts = results.study.tables
     made = [
         _pivot(name if position else MAIN, layout, results, index)
@@ -111,98 +93,23 @@ def _plain_layout(results: Results) -> Table:
     )
 
 
-def _index(results: Results) -> dict[Address, dict[str, Entry]]:
-    """Gather the measures of every result file under their keys."""
-    keys, files = results.keys, results.files
-
-    address: Callable[[Row], Address] = itemgetter(*keys)
-    compared = {(address(row), row["measure"]): row for row in files["comparison"]}
-    index: dict[Address, dict[str, Entry]] = defaultdict(dict)
-    for row in files["summary"]:
-        here, measure = address(row), row["measure"]
-        value, mcse, count = number(row["value"]), number(row["mcse"]), int(row["replications"])
-        index[here][measure] = Entry(value, mcse, compared.get((here, measure)), count)
-    for row in files["coverage"]:
-        found, interval = index[address(row)], row["interval"]
-        found[f"{interval}_coverage"] = _entry(row, "coverage", "mcse")
-        found[f"{interval}_bias_removed"] = _entry(
-            row, "bias_removed_coverage", "bias_removed_mcse"
-        )
-        found[f"{interval}_length"] = Entry(number(row["mean_length"]))
-    for row in ({**row, "n": ""} for row in files["rates"]):
-        index[address(row)]["slope"] = _entry(row, own_name("slope", keys), "mcse")
-        if paper := row[own_name("paper_slope", keys)]:
-            index[address(row)]["paper_slope"] = Entry(number(paper))
-    for row in files["comparison"]:
-        if row["verdict"] == "missing":
-            index[address(row)].setdefault(row["measure"], _entry(row, "value", "mcse", row))
-    for row, measure, value in _quoted(results):
-        index[address(dict.fromkeys(keys, "") | row)][measure] = Entry(value, quoted=True)
-    _mark_benchmarks(results, index)
-    return index
-
-
-def _quoted(results: Results) -> Iterator[tuple[Row, str, float]]:
-    """Yield each quoted number, under the keys of every case of ours that its row selects."""
-    published = results.study.published
-    if published is None or not published.quoted:
-        return
-    own = ["estimator", *grid_options(results.study)]
-    names = [key for key in results.keys if key not in own]
-    cases = grouped(results.files["summary"], names)
-    for line in lines(published):
-        where = {k: v for k, v in {**published.where, **line.where}.items() if k not in own}
-        for values, rows in cases.items() if line.quoted else ():
-            keys = dict(zip(names, values, strict=True))
-            if matches(keys, where):
-                keys["estimator"] = key_text(line.where["estimator"])
-                for measure in {row["measure"] for row in rows}.intersection(line.measures):
-                    yield keys, measure, line.printed[measure]
-
-
-def _mark_benchmarks(results: Results, index: dict[Address, dict[str, Entry]]) -> None:
-    """Note on `best_mse` and `mse_ratio` where the benchmark's best cell is on its grid's edge."""
-    if not any(entry.benchmark for entry in results.study.estimators.values()):
-        return
-    summary, options = results.files["summary"], grid_options(results.study)
-    names = [key for key in results.keys if key not in options]
-    grids = grouped((row for row in summary if row["measure"] == "mse" and row["value"]), names)
-    for row in summary:
-        if row["measure"] == "best_mse":
-            benchmark = {**row, "estimator": results.study.estimators[row["estimator"]].benchmark}
-            rivals = grids.get(tuple(benchmark[name] or "" for name in names))
-            if rivals:
-                best = min(rivals, key=lambda each: (int(each["failures"]), number(each["value"])))
-                edges = edge_options(best, rivals, options)
-                found = index[tuple(row[key] for key in results.keys)]
-                for measure in {"best_mse", "mse_ratio"} & set(found):
-                    found[measure] = replace(found[measure], edges=edges)
-
-
-def _entry(row: Row, value: str, mcse: str, compared: Row | None = None) -> Entry:
-    return Entry(number(row[value]), number(row[mcse]), compared)
-
-
-def _pivot(
-    name: str, layout: Table, results: Results, index: dict[Address, dict[str, Entry]]
-) -> Pivot:
+def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> Pivot:
     layout = _with_points(layout, results)
     names, wanted = results.keys, set(layout.measures)
     needed = wanted | {"mse"} if layout.ranked and "rank" in wanted else wanted
     cells = [
         (keys, found)
-        for here, found in index.items()
-        if not needed.isdisjoint(found)
-        and matches(keys := dict(zip(names, here, strict=True)), layout.where)
+        for keys, found in index
+        if not needed.isdisjoint(found) and matches(keys, layout.where)
     ]
     columns = [key for key in layout.columns if key in names]
     rows = [key for key in layout.rows if key in names and key not in columns]
     grid = grid_options(results.study)
     if layout.best:
-        cells = _best(cells, names, [key for key in grid if key not in rows + columns])
+        cells = list(best_of(cells, [key for key in grid if key not in rows + columns]))
         rows += [key for key in grid if key not in rows + columns and any(k[key] for k, _ in cells)]
     if layout.ranked:
-        cells = _ranked(cells, [key for key in names if key not in ("estimator", *grid)])
+        cells = _ranked(cells, ["estimator", *grid])
     rows = _separating(cells, rows, columns, names)
     pivot = Pivot(name, layout, rows, columns, sources=[keys for keys, _ in cells])
     for keys, found in cells:
@@ -227,58 +134,34 @@ def _with_points(layout: Table, results: Results) -> Table:
     return layout.model_copy(update={"measures": measures})
 
 
-Entries = list[tuple[Row, dict[str, Entry]]]
-
-
-def _error(cell: tuple[Row, dict[str, Entry]]) -> float:
-    """Return a cell's MSE, to order by. An unknown one comes last."""
-    mse = cell[1]["mse"].value if "mse" in cell[1] else math.nan
-    return math.inf if math.isnan(mse) else mse
-
-
-def _rivals(cells: Entries, names: list[str]) -> Iterator[Entries]:
-    """Yield each set of cells that agree in `names`."""
-    groups = defaultdict(list)
-    for keys, found in cells:
-        groups[tuple(keys[name] for name in names)].append((keys, found))
-    yield from groups.values()
-
-
-def _best(cells: Entries, names: list[str], options: list[str]) -> Entries:
-    """Keep, of the cells that differ only in `options`, the one with the least MSE."""
-    kept = []
-    for rivals in _rivals(cells, [name for name in names if name not in options]):
-        keys, found = min(rivals, key=_error)
-        if edges := edge_options(keys, [each for each, _ in rivals], options):
-            found = {measure: replace(entry, edges=edges) for measure, entry in found.items()}
-        kept.append((keys, found))
-    return kept
-
-
-def _ranked(cells: Entries, names: list[str]) -> Entries:
-    """Order the cells that agree in `names` by MSE. Equal ones share a rank; a quoted has none."""
+def _ranked(cells: list[Scored], varied: list[str]) -> list[Scored]:
+    """Order the cells that differ only in `varied`. Equal ones share a rank; a quoted has none."""
     ordered = []
-    for rivals in _rivals(cells, names):
-        rivals.sort(key=_error)
-        errors = [_error(cell) for cell in rivals if "mse" in cell[1] and not cell[1]["mse"].quoted]
+    for rivals in rivals_of(cells, varied):
+        rivals.sort(key=standing)
+        ours = [standing(cell) for cell in rivals if "mse" in cell[1] and not cell[1]["mse"].quoted]
         for keys, found in rivals:
-            if (error := _error((keys, found))) < math.inf and not found["mse"].quoted:
-                found = {**found, "rank": Entry(bisect_left(errors, error) + 1)}
+            if (own := standing((keys, found))) < LAST and not found["mse"].quoted:
+                found = {**found, "rank": Entry(bisect_left(ours, own) + 1)}
             ordered.append((keys, found))
     return ordered
 
 
-def _separating(cells: Entries, rows: list[str], columns: list[str], names: list[str]) -> list[str]:
+def _separating(
+    cells: list[Scored], rows: list[str], columns: list[str], names: list[str]
+) -> list[str]:
     """Add to the rows each key that still varies within one place of the table."""
     for name in varying([keys for keys, _ in cells], names):
-        if name not in rows + columns and _varies(name, cells, rows + columns):
+        if name not in rows + columns and _varies(
+            name, cells, [k for k in names if k not in rows + columns]
+        ):
             rows = [name, *rows] if name == FIXED_KEYS[0] else [*rows, name]
     return rows
 
 
-def _varies(name: str, cells: Entries, shown: list[str]) -> bool:
+def _varies(name: str, cells: list[Scored], hidden: list[str]) -> bool:
     """Say whether two cells with a measure in common differ in a key, and in none that is shown."""
-    for rivals in _rivals(cells, shown):
+    for rivals in rivals_of(cells, hidden):
         first: dict[str, str] = {}
         for keys, found in rivals:
             if any(first.setdefault(measure, keys[name]) != keys[name] for measure in found):
