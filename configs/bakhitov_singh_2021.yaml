@@ -4,6 +4,7 @@ citation: >-
   Bakhitov, E. and Singh, A. (2021). Causal Gradient Boosting: Boosted Instrumental Variable
   Regression. Working paper.
 note: These designs meet the assumptions of a control function, which favours the pilot rule.
+caveat: Its boosting and neural estimators are quoted, not run.
 scorecard: later
 seed: 2021
 replications: 100

@@ -8,6 +8,7 @@ note: >-
   about 0.01. Each graph is one sample, so a value is judged against the spread of single estimates.
   The graphs of the exponential take the printed bandwidths in the other order, 0.25 on z and 0.45
   on w; darolles_fan_florens_renault_2011_readings shows both.
+caveat: The numbers are model-read from its graphs, and two bandwidths are taken in the other order than printed.
 scorecard: papers
 seed: 2011
 replications: 150

@@ -4,6 +4,7 @@ citation: >-
   Florens, J.-P. (2002). Inverse problems and structural econometrics: the example of instrumental
   variables. Invited lecture to the World Congress of the Econometric Society, Seattle 2000.
 note: The paper has no simulation and no table, so there are no published values. The designs are ours.
+caveat: It has no simulation, so its estimators run on designs of ours.
 scorecard: papers
 seed: 2002
 replications: 300

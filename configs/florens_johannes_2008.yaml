@@ -6,6 +6,7 @@ citation: >-
 note: >-
   IV takes each kernel integral at its centre, because the exact integrals diverge at the paper's
   bandwidth. florens_johannes_2008_readings shows the other readings.
+caveat: One printed SD contradicts its closed form, and the paper's formula diverges at its own bandwidth.
 scorecard: papers
 seed: 2008
 replications: 1000

@@ -6,6 +6,7 @@ citation: >-
 note: >-
   The paper's design and table are in a supplement that we do not have, so there are no published
   values. The designs are the Florens-Johannes design, which is the same model, and three others.
+caveat: We have no published numbers, so its estimator runs on the Florens-Johannes design.
 scorecard: papers
 seed: 2023
 replications: 1000

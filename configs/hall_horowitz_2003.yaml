@@ -6,6 +6,7 @@ citation: >-
 note: >-
   The kernel has no boundary correction and no leave-one-out, although the paper's text has both.
   hall_horowitz_2003_readings shows all four readings.
+caveat: They agree only without the boundary kernel and the leave-one-out of the paper's text.
 scorecard: papers
 seed: 2003
 replications: 1000

@@ -6,6 +6,7 @@ citation: >-
 note: >-
   The paper has plots only; the published figures summarise the authors' result files.
   These designs meet the assumptions of a control function, which favours the pilot rule.
+caveat: The numbers are from the authors' result files.
 scorecard: later
 seed: 2019
 replications: 80

@@ -12,6 +12,7 @@ from npivsim.analysis.measures import Measured, error_of_mean
 from npivsim.csv_text import own_name
 from npivsim.intervals.registry import INTERVALS
 from npivsim.numerics.arrays import Array
+from npivsim.simulation.batch import EXTRA, SANDWICH_WALD, SECONDS, SIMULTANEOUS, TEST
 from npivsim.simulation.ledger import PROBE
 from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.store import Draws
@@ -37,6 +38,7 @@ class CellSummary:
             attempted = min(attempted, PROBE)
             self._kept[:] = False
         self._values = draws.values if self._kept.all() else draws.values[self._kept]
+        self._named = {name: draws.named[name][self._kept] for name in sorted(draws.named)}
         self.events = [event for event in draws.events if event.replication < attempted]
         self._counts = {
             "replications": len(self._values),
@@ -47,10 +49,14 @@ class CellSummary:
         """Return a target's estimates, shape (replications, points)."""
         return self._values[:, self._layout.estimates][:, target.columns]
 
+    def _errors(self, target: Target) -> Array:
+        """Return estimate - truth, scaled so that its mean square is an integral if asked."""
+        return (self.estimates(target) - target.truth) * np.sqrt(target.length)
+
     def losses(self, target: Target) -> Array:
         """Return each replication's squared error, averaged over the points; NaN if it failed."""
         losses = np.full(len(self._kept), np.nan)
-        losses[self._kept] = np.square(self.estimates(target) - target.truth).mean(axis=1)
+        losses[self._kept] = np.square(self._errors(target)).mean(axis=1)
         return losses
 
     def measure_row(self, target: str, measure: str, measured: Measured) -> Record:
@@ -62,7 +68,7 @@ class CellSummary:
         for target in self.group.targets:
             estimates = self.estimates(target)
             found = (
-                measures.error_measures(estimates - target.truth)
+                measures.error_measures(self._errors(target))
                 if target.is_curve
                 else measures.coefficient_measures(estimates[:, 0].copy(), target.truth[0])
             )
@@ -89,8 +95,8 @@ class CellSummary:
 
     def at_points(self, points: Mapping[str, float]) -> Iterator[Record]:
         """Yield each curve's mean at those of the named points where it is evaluated."""
-        scored = self.group.readout.points
         for target in self.group.targets:
+            scored = self.group.points_of(target)
             for name, point in points.items():
                 if target.is_curve and (point,) in scored:
                     values = self.estimates(target)[:, scored.index((point,))]
@@ -123,7 +129,7 @@ class CellSummary:
         """Yield the rows of curves.csv, which has these key columns."""
         for target in self.group.targets:
             if target.is_curve and len(self._values):
-                points = np.array(self.group.readout.points).T
+                points = np.array(self.group.points_of(target)).T
                 columns = {f"z{k + 1}" if k else "z": z for k, z in enumerate(points)}
                 columns |= self.pointwise(target)
                 names = [own_name(name, keys) for name in columns]
@@ -169,13 +175,14 @@ class CellSummary:
                 yield {**self.keys, "target": target.name, **bounds, "count": count}
 
     def tuning(self) -> Iterator[Record]:
-        names = [
-            name if count == 1 else f"{name}[{index + 1}]"
-            for name, count in self._cell.tuned
-            for index in range(count)
-        ]
-        for name, values in zip(names, self._values[:, self._layout.tuning].T, strict=True):
-            if len(values) and np.isfinite(values).all():
+        names = self._cell.chosen
+        chosen = dict(zip(names, self._values[:, self._layout.tuning].T, strict=True))
+        chosen = {name: values for name, values in chosen.items() if np.isfinite(values).all()}
+        for name, values in self._named.items():
+            if name.startswith(EXTRA):
+                chosen[own_name(name.removeprefix(EXTRA), names)] = values[~np.isnan(values)]
+        for name, values in chosen.items():
+            if len(values):
                 low, median, high = np.quantile(values, [0.1, 0.5, 0.9], method="nearest").tolist()
                 yield {**self.keys, "option": name, "q10": low, "median": median, "q90": high}
 
@@ -204,9 +211,33 @@ class CellSummary:
                 yield self._row_over(len(distances), f"wald[{label}]", "rejection_rate", rate)
             for columns in self._layout.p_values.values():
                 p_values = self._values[:, columns][:, index]
-                p_values = p_values[np.isfinite(p_values)]
-                rate = coverage.rejection(p_values, self._level)
-                yield self._row_over(len(p_values), f"wald[{label}]", "full_rejection_rate", rate)
+                yield self._rejections(f"wald[{label}]", "full_rejection_rate", p_values)
+            if (sandwich := self._named.get(f"{SANDWICH_WALD}{index}")) is not None:
+                yield self._rejections(f"wald[{label}]", "sandwich_rejection_rate", sandwich)
+        asked = [name for names in self.group.tests.values() for name in names]
+        for name in dict.fromkeys([*asked, *(k for k in self._named if k.startswith(TEST))]):
+            yield self._rejections(name, "rejection_rate", self._named.get(name, np.empty(0)))
+
+    def _rejections(self, target: str, measure: str, p_values: Array) -> Record:
+        p_values = p_values[np.isfinite(p_values)]
+        rate = coverage.rejection(p_values, self._level)
+        return self._row_over(len(p_values), target, measure, rate)
+
+    def seconds(self) -> Array:
+        """Return the time of each fit with its intervals, where it was recorded."""
+        seconds = self._named.get(SECONDS, np.empty(0))
+        return seconds[np.isfinite(seconds)]
+
+    def pooled_margins(self) -> list[float]:
+        """Return the half-width of each number's warp-speed interval; nothing if it has none."""
+        margins: list[float] = []
+        for columns in self._layout.pooled.values():
+            for target in self.group.targets:
+                gaps = np.abs(self._values[:, columns][:, target.columns])
+                gaps = gaps[np.isfinite(gaps).all(axis=1)]
+                unknown = [np.nan] * len(target.truth)
+                margins += np.quantile(gaps, self._level, axis=0).tolist() if len(gaps) else unknown
+        return margins
 
     def _row_over(self, used: int, target: str, measure: str, measured: Measured) -> Record:
         """Return a row of summary.csv for a measure that only `used` replications have."""
@@ -224,5 +255,6 @@ class CellSummary:
             self._values[:, side[interval]][:, target.columns]
             for side in (layout.below, layout.above)
         )
-        usable, jointly = np.isfinite(below + above).all(axis=1), INTERVALS[interval].simultaneous
+        usable = ~np.isnan(below + above).any(axis=1)
+        jointly = INTERVALS[interval].simultaneous or SIMULTANEOUS + interval in self._named
         return coverage.with_margins(errors[usable], below[usable], above[usable], jointly)

@@ -28,6 +28,10 @@ class Summary:
 
     files: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     tracebacks: dict[str, str] = field(default_factory=dict)
+    #: By a cell's described keys, the half-widths of its warp-speed intervals.
+    pooled_margins: dict[str, list[float]] = field(default_factory=dict)
+    #: By estimator and n: the seconds that its fits took, and their number.
+    seconds: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     def largest_relative_mcse(self) -> float:
         """Return the largest Monte Carlo standard error of an MSE, as a share of that MSE."""
@@ -69,6 +73,13 @@ def _add(summary: Summary, study: Study, cell: CellSummary, named: set[str]) -> 
     files["tuning"] += cell.tuning()
     files["failures"] += cell.failures()
     files["figures"] += series_from_draws(study, cell)
+    if margins := cell.pooled_margins():
+        summary.pooled_margins[describe(cell.keys)] = margins
+    if len(seconds := cell.seconds()):
+        case = cell.keys["estimator"], cell.keys["n"]
+        summary.seconds[case] = summary.seconds.get(case, 0) + np.array(
+            [seconds.sum(), len(seconds)]
+        )
     if details:
         files["curves"] += cell.curves(key_columns(study))
         files["distribution"] += cell.distribution()
@@ -88,7 +99,7 @@ def _cell_summaries(study: Study, scenario: KeyedScenario, store: Store) -> Iter
 
     for cells in _portions(scenario, study.replications):
         widths = {key: RowLayout.of(group, cell).width for key, group, cell in cells}
-        draws = store.load(scenario.key, widths, study.replications, upgrade)
+        draws = store.load(scenario.key, widths, range(study.replications), upgrade)
         if store.damaged:
             raise RunError(f"{store.damaged[0]} was damaged just now. Run the same command again.")
         for key, group, cell in cells:

@@ -2,7 +2,14 @@
 
 import click
 
-from npivsim.cli import authoring, figure_commands, fit_command, run_command, table_command
+from npivsim.cli import (
+    authoring,
+    draws_command,
+    figure_commands,
+    fit_command,
+    run_command,
+    table_command,
+)
 from npivsim.cli.shell import Shell
 from npivsim.version import __version__
 
@@ -12,6 +19,7 @@ from npivsim.version import __version__
     commands=[
         run_command.run,
         table_command.table,
+        draws_command.draws,
         figure_commands.plot,
         figure_commands.report,
         fit_command.fit,

@@ -13,6 +13,7 @@ from npivsim.errors import InputError
 @plugin_option
 def list_(plugins: tuple[str, ...]) -> None:
     """Show the bundled studies, methods, rules and intervals."""
+    from npivsim.diagnostics.registry import TESTS
     from npivsim.intervals.registry import INTERVALS
     from npivsim.model.method import options_of
     from npivsim.plugins import Plugin, load_plugins
@@ -42,6 +43,9 @@ def list_(plugins: tuple[str, ...]) -> None:
     click.echo("\nIntervals")
     for name, kind in INTERVALS.items():
         click.echo(f"  {name:<15} {kind.summary}")
+    click.echo("\nTests and warnings, for an estimator's `tests` in a study")
+    for name, test in TESTS.items():
+        click.echo(f"  {name:<23} {test.summary}")
     if extensions.distributions:
         click.echo(f"\nDistributions from plugins: {', '.join(extensions.distributions)}")
 

@@ -22,6 +22,8 @@ from npivsim.version import FORMAT_VERSION
 DRAWS = "draws"
 #: Inside `DRAWS`, while a run has yet to write its results.
 PENDING = "pending.json"
+#: Inside `DRAWS`, the run that the result files are of. It leads from their rows to the draws.
+FINISHED = "finished.json"
 #: Inside `DRAWS`, with a note for each run that has written its results or given way to another.
 PAST = "past"
 
@@ -43,6 +45,8 @@ class Run:
     #: The hash of files that plugins read, which tells stored draws that rest on older versions.
     inputs: dict[str, str] = field(default_factory=dict)
     announced_at: float = 0.0
+    #: Once it is summarised: `Summary.pooled_margins`, which only all replications together give.
+    pooled_margins: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def cells(self) -> dict[str, list[str]]:
@@ -66,18 +70,24 @@ class Run:
         """Make this the folder's pending run."""
         if (earlier := pending_key(folder)) not in (None, self.key):
             note_as_past(folder, str(earlier), past_note(folder, str(earlier)))
+        replace(self, announced_at=time.time()).write(folder / DRAWS / PENDING)
+
+    def write(self, path: Path) -> None:
         content = {
             "format_version": FORMAT_VERSION,
             **vars(self),
             "study": self.study.model_dump(mode="json", exclude_defaults=True),
-            "announced_at": time.time(),
         }
-        write_atomically(folder / DRAWS / PENDING, json.dumps(content, default=vars).encode())
+        write_atomically(path, json.dumps(content, default=vars).encode())
 
     @classmethod
     def pending(cls, folder: Path) -> "Run | None":
         """Return the folder's pending run, if it has one."""
-        path = folder / DRAWS / PENDING
+        return cls.read(folder / DRAWS / PENDING)
+
+    @classmethod
+    def read(cls, path: Path) -> "Run | None":
+        """Return the run in a file, if there is such a file."""
         if not path.is_file():
             return None
         content = read_versioned(path)

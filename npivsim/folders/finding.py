@@ -85,7 +85,7 @@ def open_folder(folder: Path) -> Results:
             summary = summarise(run.study, run.scenarios, store)
             results = results_of(folder, run, summary, {"run_seconds": None})
             try:
-                write_results(results, run)
+                write_results(results, run, summary)
             except RunError as error:
                 log.warning(f"These results come from the stored draws, and are not saved: {error}")
             return results

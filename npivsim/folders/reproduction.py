@@ -7,7 +7,6 @@ from npivsim.analysis.results import COLUMNS, Results, columns_of
 from npivsim.analysis.verdicts import MANY, flagged_shares
 from npivsim.csv_text import Row, is_number, number
 from npivsim.study.keys import describe
-from npivsim.study.references import FURTHER_MEASURES
 
 #: Numbers match to this share of their size, or of their Monte Carlo error if that is larger.
 TOLERANCE = 1e-5
@@ -38,14 +37,14 @@ def reproduction(fresh: Results, stored: Results) -> Reproduction:
             found.changes.append(f"{name}: {ours} against {theirs} stored")
     if found.changes:
         return found
-    flags = _Flags(fresh), _Flags(stored)
+    flags, newer = (_Flags(fresh), _Flags(stored)), _measures_added_since(stored, fresh)
     for file, error in _FILES.items():
         namings = _naming(fresh, file), _naming(stored, file)
         now, then = _by_place(fresh, file), _by_place(stored, file)
         for place in {**now, **then}:
             row = now.get(place) or then[place]
-            if place not in then and row.get("measure") in FURTHER_MEASURES:
-                continue  # Results of format 1 lack these.
+            if place not in then and row.get("measure") in newer:
+                continue
             names, pair = namings[place not in now], (now.get(place), then.get(place))
             change = _change(*pair, names, error)
             if change is None:
@@ -55,6 +54,14 @@ def reproduction(fresh: Results, stored: Results) -> Reproduction:
             else:
                 found.changes.append(f"{describe({name: row[name] for name in names})}: {change}")
     return found
+
+
+def _measures_added_since(stored: Results, fresh: Results) -> set[str]:
+    """Return the measures that results of an earlier format have no row of."""
+    if stored.manifest["format_version"] >= fresh.manifest["format_version"]:
+        return set()
+    now, then = ({row["measure"] for row in each.files["summary"]} for each in (fresh, stored))
+    return now - then
 
 
 class _Flags:

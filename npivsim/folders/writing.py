@@ -6,6 +6,7 @@ import logging
 import platform
 import shlex
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,15 @@ from npivsim.analysis.results import COLUMNS, DERIVED, Results
 from npivsim.analysis.summarise import Summary
 from npivsim.disk import locked, replace_together, undo_replacement, write_atomically
 from npivsim.errors import InputError, RunError
-from npivsim.folders.announcement import DRAWS, PENDING, Run, note_as_past, past_note, pending_key
+from npivsim.folders.announcement import (
+    DRAWS,
+    FINISHED,
+    PENDING,
+    Run,
+    note_as_past,
+    past_note,
+    pending_key,
+)
 from npivsim.folders.reading import MANIFEST, read_versioned, stored_study
 from npivsim.simulation.identity import code_fingerprint
 from npivsim.simulation.ledger import Ledger
@@ -32,10 +41,18 @@ log = logging.getLogger("npivsim")
 def results_of(folder: Path, run: Run, summary: Summary, timing: dict[str, Any]) -> Results:
     """Return a run's results, not yet written."""
     records = {**summary.files, "figures": run.examples + summary.files["figures"]}
+    timing = {**timing, "seconds_per_fit": _seconds_per_fit(summary)}
     return Results.from_records(folder, run.study, _manifest(run, timing), records)
 
 
-def write_results(results: Results, run: Run) -> None:
+def _seconds_per_fit(summary: Summary) -> list[dict[str, Any]]:
+    return [
+        {"estimator": label, "n": int(n), "seconds": float(f"{total / count:.3g}")}
+        for (label, n), (total, count) in summary.seconds.items()
+    ]
+
+
+def write_results(results: Results, run: Run, summary: Summary) -> None:
     """Write every result file. Two runs take turns."""
     folder, files = results.folder, _files(results, tuple(COLUMNS))
     manifest = json.dumps(results.manifest, indent=1, ensure_ascii=False) + "\n"
@@ -44,6 +61,8 @@ def write_results(results: Results, run: Run) -> None:
         _keep_if_irreplaceable(folder, run, files)
         dropped = dict.fromkeys(_earlier_tables(folder))
         replace_together(folder, {**dropped, **files, MANIFEST: manifest.encode()}, MANIFEST)
+        finished = replace(run, examples=[], pooled_margins=summary.pooled_margins)
+        finished.write(folder / DRAWS / FINISHED)
         note = {"source": run.source, "code": code_fingerprint(), "cells": run.cells}
         note_as_past(folder, run.key, {**note, "over_at": run.announced_at})
         if pending_key(folder) == run.key:

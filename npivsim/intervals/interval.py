@@ -65,6 +65,8 @@ class Bounds:
     draws: Array | None = None
     #: What the user should hear of. A study counts these, and `fit` warns of them.
     flags: tuple[str, ...] = ()
+    #: True where these bounds claim to hold a whole curve, although their kind need not.
+    simultaneous: bool = False
 
 
 class Interval(ABC):

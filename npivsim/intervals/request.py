@@ -1,9 +1,9 @@
 """What is asked of a fit, and how its numbers are laid out in one vector."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 
 import numpy as np
 
@@ -21,6 +21,14 @@ class Averages:
 
     query: Query
     weights: Array
+    #: True where the sums are the points of a curve, which a uniform band must hold all at once.
+    is_curve: bool = False
+
+    @classmethod
+    def differences(cls, points: Array, origin: Array, is_curve: bool = False) -> "Averages":
+        """Return phi at each of `points`, less phi at the one point `origin`."""
+        weights = np.column_stack([np.eye(len(points)), -np.ones(len(points))])
+        return cls(Query(np.vstack([points, origin])), weights, is_curve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +45,25 @@ class Request:
     resamples: int = DEFAULT_RESAMPLES
     #: Values of the x columns, whose x'beta is added to phi.
     at_x: Array | None = None
+    #: Points over which a band for a curve holds. None stands for the curve's own points.
+    band_range: Array | None = None
+
+    @property
+    def over_range(self) -> "Request":
+        """The request whose curves, in the same order, give each band its critical value."""
+        if self.band_range is None:
+            return self
+        queries = tuple(Query(self.band_range, query.derivative) for query in self.queries)
+        return replace(self, coefficients=(), queries=queries, averages=(), band_range=None)
 
     @cached_property
     def curves(self) -> list[slice]:
-        """Where each query's curve lies among the numbers."""
-        sizes = (len(query.points) for query in self.queries)
-        return [
-            slice(*ends) for ends in pairwise(accumulate(sizes, initial=len(self.coefficients)))
-        ]
+        """Where each query's curve lies among the numbers, and then each curve of averages."""
+        sizes = [len(query.points) for query in self.queries]
+        sizes += [len(each.weights) for each in self.averages]
+        ends = pairwise(accumulate(sizes, initial=len(self.coefficients)))
+        wanted = [True] * len(self.queries) + [each.is_curve for each in self.averages]
+        return [slice(*each) for each in compress(ends, wanted)]
 
     def join(self, of_beta: Array, of_curve: Callable[[Query], Array]) -> Array:
         """Lay out anything linear in beta and phi, whose first axis is over terms or points."""
@@ -86,7 +105,9 @@ class Request:
     def stated_errors(self, fit: Fit, sample: Sample) -> Array:
         """Return the standard errors that a fit without weights states; NaN where it has none."""
         of_beta = fit.stated_errors(Query(sample.z[:0]))[0][list(self.coefficients)]
-        curves = (fit.stated_errors(query)[1] for query in self.queries)
+        curves = [fit.stated_errors(query)[1] for query in self.queries]
+        if self.at_x is not None:  # That of phi + x'beta would need their covariance.
+            curves = [np.full_like(errors, np.nan) for errors in curves]
         unknown = (np.full(len(each.weights), np.nan) for each in self.averages)
         return np.concatenate([of_beta, *curves, *unknown])
 

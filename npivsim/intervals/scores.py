@@ -9,6 +9,7 @@ import numpy as np
 
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.whitening import inverse_root
 
 MULTIPLIER_DRAWS = 2000
 
@@ -51,3 +52,19 @@ def uniform_critical_value(scored: Array, level: float, generator: np.random.Gen
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     draws = generator.standard_normal((MULTIPLIER_DRAWS, len(root))) @ root
     return float(np.quantile(np.abs(draws).max(axis=1), level))
+
+
+def sandwich_wald_p_value(distance: Array, covariance: Array, sample: Sample) -> float:
+    """Return the p-value of estimate - null: chi-squared, or F where there are clusters."""
+    from scipy.special import chdtrc, fdtrc
+
+    scale, count = np.sqrt(covariance.diagonal()), len(distance)
+    if not (np.isfinite(covariance).all() and scale.all()):
+        return np.nan
+    root = inverse_root(covariance / np.outer(scale, scale))
+    if root.shape[1] < count:
+        return np.nan
+    statistic = np.square(distance / scale @ root).sum()
+    if sample.clusters is None:
+        return float(chdtrc(count, statistic))
+    return float(fdtrc(count, sample.cluster_count - 1, statistic / count))

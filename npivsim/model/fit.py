@@ -1,8 +1,9 @@
 """The interface of one estimate, and the form that it takes where it is linear in y."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 
 import numpy as np
 
@@ -28,6 +29,9 @@ class Fit(ABC):
     flags: tuple[str, ...] = ()
     #: The numbers that `curve` needs for each point, where they are few. None stands for n.
     width: int | None = None
+    #: The method's own tests, and further numbers such as a penalty that it chose, by name.
+    p_values: Mapping[str, float] = MappingProxyType({})
+    extras: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
     def curve(self, query: Query) -> Array:

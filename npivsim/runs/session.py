@@ -138,6 +138,13 @@ def _delete_draws(folder: Path) -> None:
         note_as_past(folder, key, {})
 
 
+def _times(summary: Summary) -> str:
+    """Say how long a fit of each estimator took, at the largest n that it ran at."""
+    cases = sorted(summary.seconds.items(), key=lambda item: int(item[0][1]))
+    times = {label: f"{1000 * s / count:,.1f} ms at n = {n}" for (label, n), (s, count) in cases}
+    return f"Time per fit: {'; '.join(f'{label} {text}' for label, text in times.items())}."
+
+
 class _Session:
     def __init__(self, loaded: LoadedStudy, settings: Settings, folder: Path) -> None:
         self._loaded, self._settings, self._folder = loaded, settings, folder
@@ -182,9 +189,11 @@ class _Session:
         }
         results = results_of(self._folder, self._run, summary, timing)
         try:
-            write_results(results, self._run)
+            write_results(results, self._run, summary)
         except RunError as error:
             raise RunError(f"{error} The draws are stored: the same command goes on.") from None
+        if self._loaded.plugins:
+            log.info(_times(summary))
         return Outcome(results, inventory.hopeless())
 
     def _lacking(self) -> str:

@@ -1,11 +1,12 @@
 """The results of a study in Python, as data frames and tables."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError, suggest
+from npivsim.folders.draws import DrawTable
 from npivsim.tables.display import display, table_csv
 from npivsim.tables.formats import RENDERERS
 from npivsim.tables.pivot import MAIN, Pivot, pivots
@@ -50,6 +51,40 @@ class StudyResult:
     def comparison(self) -> "pd.DataFrame":
         """The published values beside ours, with verdicts."""
         return self.frame("comparison")
+
+    @property
+    def timing(self) -> "pd.DataFrame":
+        """The mean `seconds` of one fit with its intervals, for each `estimator` and `n`.
+
+        Estimators on one sample share work, such as the posterior behind the default tuning. Its
+        time counts for the first of them in the study.
+        """
+        import pandas as pd
+
+        rows = self._results.manifest.get("seconds_per_fit", [])
+        return pd.DataFrame(rows, columns=["estimator", "n", "seconds"])
+
+    def draws(self, **where: Any) -> "pd.DataFrame":
+        """Return each replication's numbers, as `npivsim draws` prints them.
+
+        Parameters
+        ----------
+        **where
+            Keep only the rows with these keys, as in ``estimator="IV", n=[100, 250]``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each replication, estimator, tuning and target, and for each point of a curve.
+            A replication that failed has NaN for its numbers, and its cause under `failure`.
+        """
+        import pandas as pd
+
+        table = DrawTable(self._results, where)
+        frame = pd.DataFrame(table.rows(), columns=table.columns)
+        for key in self._results.keys:
+            frame[key] = _typed(key, [{key: text} for text in frame[key]])
+        return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
     def frame(self, name: str = MAIN) -> "pd.DataFrame":
         """Return a table or a result file, named without `.csv`."""

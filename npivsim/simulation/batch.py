@@ -1,5 +1,6 @@
 """What goes to a worker, and what comes back."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -12,6 +13,11 @@ from npivsim.version import FORMAT_VERSION
 
 #: The kind of event after which a replication has no estimate. Every other kind keeps it.
 FAILURE = "failure"
+#: The kind of event after which a replication lacks one of its tests.
+NO_TEST = "no test"
+#: How the names in `Batch.named` start. A test's p-value has the name of its target.
+TEST, EXTRA, SANDWICH_WALD, SIMULTANEOUS = "test[", "extra:", "sandwich wald:", "simultaneous:"
+SECONDS = "seconds"
 
 
 class Event(NamedTuple):
@@ -38,6 +44,8 @@ class Task:
     plugins: tuple[Plugin, ...]
     #: Keep the whole traceback of every error, not only the user's part.
     full_tracebacks: bool = False
+    #: After so many seconds it starts no further replication, and its batch ends early.
+    time_limit: float = math.inf
 
 
 @dataclass
@@ -55,11 +63,13 @@ class Batch:
     inputs: dict[str, dict[str, str]] = field(default_factory=dict)
     #: Cells that met a missing library or file, with the cause. They count in one run only.
     provisional: dict[str, str] = field(default_factory=dict)
+    #: By cell key, further numbers that only the fits can name: one for each replication, or NaN.
+    named: dict[str, dict[str, Array]] = field(default_factory=dict)
 
     def without(self, keys: Collection[str]) -> "Batch":
         """Return the batch less some cells."""
         kept: dict[str, Any] = {
             name: {key: each for key, each in getattr(self, name).items() if key not in keys}
-            for name in ("values", "events", "inputs", "provisional")
+            for name in ("values", "events", "inputs", "provisional", "named")
         }
         return replace(self, **kept)

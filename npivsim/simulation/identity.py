@@ -56,18 +56,21 @@ def scenario_key(scenario: Scenario, seed: int, plugins: Mapping[str, str]) -> s
 def cell_keys(group: Group, level: float, plugins: Mapping[str, str]) -> list[str]:
     """Identify what each cell makes of a sample. Labels and the truth play no part."""
     code = code_fingerprint(), plugins.get(group.method)
-    shared = _hash([code, group.method, vars(group.roles), vars(group.readout)])
-    nulls = list(group.hypotheses.values())
+    shared = _hash([code, group.method, vars(group.roles), group.readout])
+    nulls, tests = list(group.hypotheses.values()), group.tests
 
     def key(cell: Cell) -> str:
         kinds = [INTERVALS[name] for name in cell.intervals]
         bounded = [kind for kind in kinds if not kind.pooled_form_of]
         resampling = any(kind.resamples for kind in bounded)
-        settings = [level] * bool(bounded) + [cell.resamples, nulls] * resampling
+        settings: list[Any] = (
+            [level] * bool(bounded) + [cell.resamples] * resampling + [nulls] * bool(bounded)
+        )
+        settings += [tests, group.hypotheses, level] * bool(tests)
         return _hash([shared, cell.options, cell.tuned, sorted(cell.intervals), settings])
 
     return [key(cell) for cell in group.cells]
 
 
 def _hash(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=vars).encode()).hexdigest()[:20]

@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -9,23 +10,37 @@ from functools import lru_cache, partial
 import numpy as np
 
 from npivsim.designs.design import Design, Recipe, assemble
+from npivsim.diagnostics.registry import TESTS
 from npivsim.errors import EstimationError, NpivsimError
-from npivsim.estimation import estimate
+from npivsim.estimation import WithIntervals, estimate
+from npivsim.intervals.average_derivative import AverageDerivative
 from npivsim.intervals.bootstrap import wald_p_value
-from npivsim.intervals.interval import Bounds, Randomness
+from npivsim.intervals.interval import Bounds, PointEstimates, Randomness
 from npivsim.intervals.registry import INTERVALS
 from npivsim.intervals.request import Averages, Request
+from npivsim.intervals.scores import critical_value, sandwich_wald_p_value
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.machine import keep_freed_memory
 from npivsim.plugins import Extensions, Plugin, load_plugins, user_traceback
-from npivsim.simulation.batch import FAILURE, Batch, Event, Task
+from npivsim.simulation.batch import (
+    EXTRA,
+    FAILURE,
+    NO_TEST,
+    SANDWICH_WALD,
+    SECONDS,
+    SIMULTANEOUS,
+    TEST,
+    Batch,
+    Event,
+    Task,
+)
 from npivsim.simulation.identity import words_of
 from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.seeds import Stream, generator
-from npivsim.study.plan import Cell, Group, Readout
+from npivsim.study.plan import Cell, Group, Readout, Section
 
 
 def compiled(recipe: Recipe, plugins: tuple[Plugin, ...]) -> Design:
@@ -56,10 +71,14 @@ def run_task(task: Task) -> Batch:
             for job in jobs:
                 job.run(replication)
             replication.release()
-    values = {job.key: job.values for job in jobs}
+            if time.perf_counter() - started > task.time_limit:
+                break
+    done = index + 1 - task.start
+    values = {job.key: job.values[:done] for job in jobs}
     events = {job.key: job.events for job in jobs if job.events}
     seconds, words = time.perf_counter() - started, words_of(task.recipe)
-    batch = Batch(task.scenario, task.start, task.stop, values, events, seconds)
+    batch = Batch(task.scenario, task.start, task.start + done, values, events, seconds)
+    batch.named = {job.key: {k: v[:done] for k, v in job.named.items()} for job in jobs}
     batch.provisional = {job.key: job.lacked for job in jobs if job.lacked}
     for key, (group, _) in task.cells.items() if task.plugins else ():
         if inputs := extensions.inputs([group.method, *words]):
@@ -82,7 +101,26 @@ def _request(readout: Readout) -> Request:
     points = np.array(readout.points)
     queries = (Query(points), Query(points, 0))[: 1 + readout.derivative]
     averages = [Averages(queries[0], np.array(readout.inner_products))]
-    return Request(readout.coefficients, queries, tuple(averages * bool(readout.inner_products)))
+    averages = averages * bool(readout.inner_products) + list(map(_averages_of, readout.sections))
+    return Request(readout.coefficients, queries, tuple(averages))
+
+
+def _averages_of(section: Section) -> Averages:
+    points = np.array(section.points)
+    if section.origin is None:
+        return Averages(Query(points), np.eye(len(points)), section.is_curve)
+    return Averages.differences(points, np.array(section.origin), section.is_curve)
+
+
+def _widened(bounds: Bounds, spread: Array, fitted: PointEstimates) -> Bounds:
+    """Add independent errors with these standard deviations, which come from sampling z."""
+    margin, draws = spread * critical_value(fitted.request.level, fitted.sample), bounds.draws
+    if draws is not None:
+        draws = draws + spread * fitted.randomness.multipliers().standard_normal((len(draws), 1))
+    below, above = (
+        np.where(spread > 0, np.hypot(side, margin), side) for side in (bounds.below, bounds.above)
+    )
+    return replace(bounds, se=np.hypot(bounds.se, spread), below=below, above=above, draws=draws)
 
 
 class _Replication:
@@ -123,12 +161,15 @@ class _Job:
         self.values = np.full((task.stop - task.start, self._layout.width), np.nan)
         self.events: list[Event] = []
         self.lacked = ""
+        self.named: dict[str, Array] = defaultdict(lambda: np.full(len(self.values), np.nan))
 
     def run(self, replication: _Replication) -> None:
         row, index = self.values[replication.index - self._task.start], replication.index
         try:
             sample = replication.sample(self._group.roles)
-            found = estimate(sample, self._method, self._request, replication.randomness)
+            started = time.perf_counter()
+            found = self._estimate(sample, replication.randomness)
+            self._note(SECONDS, index, time.perf_counter() - started)
         except (Exception, SystemExit) as error:
             self._record(index, FAILURE, error)
             return
@@ -140,6 +181,54 @@ class _Job:
             self._store(row, name, bounds, index)
         for name, failure in found.failures.items():
             self._record(index, INTERVALS[name].lacking, failure)
+        for name, value in found.fitted.fit.extras.items():
+            self._note(EXTRA + name, index, value)
+        self._test(found, index)
+
+    def _estimate(self, sample: Sample, randomness: Randomness) -> WithIntervals:
+        if not self._group.readout.average_derivative:
+            return estimate(sample, self._method, self._request, randomness)
+        average = AverageDerivative(sample)
+        request = replace(self._request, averages=(*self._request.averages, average.averages[0]))
+        found = estimate(sample, self._method, request, randomness)
+        fitted, last = (
+            found.fitted,
+            np.arange(len(found.fitted.numbers)) == len(found.fitted.numbers) - 1,
+        )
+        fitted.numbers[-1] += average.correction(fitted.fit)[0]
+        spread = last * average.spread(fitted.fit)[0]
+        for name, bounds in found.bounds.items():
+            found.bounds[name] = _widened(bounds, spread, fitted)
+        return found
+
+    def _test(self, found: WithIntervals, index: int) -> None:
+        """Store the p-values of the tests of `fit`, of the method's own, and of the hypotheses."""
+        fitted, nulls = found.fitted, list(self._group.hypotheses.values())
+        for name, targets in self._group.tests.items():
+            try:
+                p_values = TESTS[name].decide(fitted, nulls)
+                if len(p_values) < len(targets) or np.isnan(p_values).any():
+                    raise EstimationError(f"the sample leaves no room for the test {name}.")
+            except (NpivsimError, np.linalg.LinAlgError) as error:
+                self._record(index, NO_TEST, error)
+                continue
+            for target, p_value in zip(targets, p_values, strict=True):
+                self._note(target, index, p_value)
+        for name, p_value in fitted.fit.p_values.items():
+            self._note(f"{TEST}{'own ' * (name in self._group.tests)}{name}]", index, p_value)
+        if nulls and "sandwich" in found.bounds:
+            count = len(self._request.coefficients)
+            if fitted.scores is not None:
+                covariance = fitted.scores[:count] @ fitted.scores[:count].T
+            else:  # A plugin states no covariances, so it can test only one coefficient.
+                covariance = np.diag(fitted.errors[:count] ** 2) * (1 if count == 1 else np.nan)
+            for position, null in enumerate(nulls):
+                distance = fitted.numbers[:count] - null
+                p_value = sandwich_wald_p_value(distance, covariance, fitted.sample)
+                self._note(f"{SANDWICH_WALD}{position}", index, p_value)
+
+    def _note(self, name: str, index: int, value: float) -> None:
+        self.named[name][index - self._task.start] = value
 
     def _store(self, row: Array, name: str, bounds: Bounds, index: int) -> None:
         layout = self._layout
@@ -148,6 +237,8 @@ class _Job:
             row[layout.pooled[name]] = bounds.draws[0]
             return
         row[layout.below[name]], row[layout.above[name]] = bounds.below, bounds.above
+        if bounds.simultaneous:
+            self._note(SIMULTANEOUS + name, index, 1)
         if name == "sandwich":
             row[layout.standard_errors] = bounds.se
         if bounds.draws is not None:

@@ -2,17 +2,18 @@
 
 A batch is a zip archive that `numpy.load` can open, with `header.json` and `values.npy`. It is
 written in one step, and the archive's checksums reveal any later damage. Files never change, and
-equal names mean equal content, so folders from several runs can simply be copied together.
+equal names mean equal draws, so folders from several runs can simply be copied together.
 """
 
 import hashlib
 import io
 import json
 import math
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +27,12 @@ from npivsim.simulation.batch import Batch, Event
 
 @dataclass
 class Draws:
-    """A cell's first replications, with what went wrong in them, in order."""
+    """A run of a cell's replications, with what went wrong in them, in order."""
 
     values: Array
     events: list[Event]
+    #: As in `Batch.named`.
+    named: dict[str, Array] = field(default_factory=dict)
 
 
 class Store:
@@ -40,9 +43,14 @@ class Store:
     """
 
     def __init__(
-        self, folder: Path, digest_now: Callable[[str], str | None] = lambda file: None
+        self,
+        folder: Path,
+        digest_now: Callable[[str], str | None] = lambda file: None,
+        keep_provisional: bool = False,
     ) -> None:
         self.folder, self._digest_now = folder, digest_now
+        #: True to read the draws as the last run left them, with the failures that it would retry.
+        self._keep_provisional = keep_provisional
         #: Files with wrong content. They are set aside, and their draws count as missing.
         self.damaged: list[Path] = []
         #: The hash that a stored batch must have for each of its inputs.
@@ -72,23 +80,25 @@ class Store:
                     self._write(rest)
                 path.unlink(missing_ok=True)
 
-    def batches(self, scenario: str, below: int) -> Iterator[Batch]:
-        """Yield a scenario's batches that have a replication under `below`, less stale cells."""
-        for path, batch in self.files(scenario, below):
+    def batches(self, scenario: str, below: int, start: int = 0) -> Iterator[Batch]:
+        """Yield a scenario's batches with a replication in [start, below), less stale cells."""
+        for path, batch in self.files(scenario, below, start):
             if path not in self._saved and (batch.inputs or batch.provisional):
                 stale = {key for key, inputs in batch.inputs.items() if not self._accept(inputs)}
-                batch = batch.without(stale | batch.provisional.keys())
+                batch = batch.without(
+                    stale if self._keep_provisional else {*stale, *batch.provisional}
+                )
             yield batch
 
-    def files(self, scenario: str, below: float) -> Iterator[tuple[Path, Batch]]:
+    def files(self, scenario: str, below: float, start: int = 0) -> Iterator[tuple[Path, Batch]]:
         """Yield each such batch as it was written, with its file."""
         seen: set[Path] = set()
         # A second look finds what another run has written in place of a file that it discarded.
         while paths := sorted(set((self.folder / scenario).glob("[0-9]*.npz")) - seen):
             seen.update(paths)
             for path in paths:
-                first = path.name.partition("-")[0]
-                wanted = not first.isdigit() or int(first) <= below
+                ends = re.match(r"([0-9]+)-([0-9]+)", path.name)
+                wanted = not ends or (int(ends[1]) <= below and int(ends[2]) > start)
                 if wanted and (batch := self._open(path, scenario)):
                     yield path, batch
 
@@ -119,6 +129,7 @@ class Store:
     def _write(self, batch: Batch) -> Path:
         keys = sorted(batch.values)
         conditions = {"inputs": batch.inputs, "provisional": batch.provisional}
+        named = [(key, *each) for key in keys for each in sorted(batch.named.get(key, {}).items())]
         header = {
             "format_version": batch.format_version,
             "scenario": batch.scenario,
@@ -126,10 +137,12 @@ class Store:
             "stop": batch.stop,
             "widths": {key: batch.values[key].shape[1] for key in keys},
             "events": batch.events,
+            "named": [(key, name) for key, name, _ in named],
             **conditions,
         }
         values, archive = io.BytesIO(), io.BytesIO()
-        np.save(values, np.hstack([batch.values[key] for key in keys]), allow_pickle=False)
+        columns = [*(batch.values[key] for key in keys), *(numbers for _, _, numbers in named)]
+        np.save(values, np.column_stack(columns), allow_pickle=False)
         with zipfile.ZipFile(archive, "w") as zipped:
             zipped.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
             zipped.writestr(zipfile.ZipInfo("values.npy"), values.getvalue())
@@ -144,26 +157,34 @@ class Store:
         self,
         scenario: str,
         widths: Mapping[str, int],
-        count: int,
+        span: range,
         upgrade: Callable[[str, Array], Array],
     ) -> dict[str, Draws]:
-        """Return the first `count` replications of some cells. Missing ones are NaN.
+        """Return these replications of some cells. Missing ones are NaN.
 
         `upgrade` takes a cell's key and its rows in format 1, and returns them in today's.
         """
-        values = {key: np.full((count, width), np.nan) for key, width in widths.items()}
+        found = {
+            key: Draws(np.full((len(span), width), np.nan), []) for key, width in widths.items()
+        }
         events: dict[str, dict[tuple[int, str, str], Event]] = {key: {} for key in widths}
-        for batch in self.batches(scenario, count):
+        for batch in self.batches(scenario, span.stop, span.start):
+            first, last = max(batch.start, span.start), min(batch.stop, span.stop)
+            source, place = (slice(first - k, last - k) for k in (batch.start, span.start))
             for key in widths.keys() & batch.values.keys():
-                rows = batch.values[key][: count - batch.start]
-                old = batch.format_version == 1
-                values[key][batch.start : batch.stop] = upgrade(key, rows) if old else rows
+                rows, draws = batch.values[key][source], found[key]
+                draws.values[place] = upgrade(key, rows) if batch.format_version == 1 else rows
+                for name, numbers in batch.named.get(key, {}).items():
+                    if name not in draws.named:
+                        draws.named[name] = np.full(len(span), np.nan)
+                    draws.named[name][place] = numbers[source]
                 for event in batch.events.get(key, ()):
-                    if event.replication < count and (
-                        event.traceback or event[:3] not in events[key]
-                    ):
+                    is_new = event.traceback or event[:3] not in events[key]
+                    if event.replication in span and is_new:
                         events[key][event[:3]] = event
-        return {key: Draws(values[key], sorted(events[key].values())) for key in widths}
+        for key, draws in found.items():
+            draws.events += sorted(events[key].values())
+        return found
 
 
 def _read(content: bytes, scenario: str) -> Batch:
@@ -171,10 +192,14 @@ def _read(content: bytes, scenario: str) -> Batch:
         header = json.loads(zipped.read("header.json"))
         values = np.load(io.BytesIO(zipped.read("values.npy")), allow_pickle=False)
     start, stop, widths = header["start"], header["stop"], header["widths"]
-    if header["scenario"] != scenario or values.shape != (stop - start, sum(widths.values())):
+    names, end = header.get("named", []), sum(widths.values())
+    if header["scenario"] != scenario or values.shape != (stop - start, end + len(names)):
         raise ValueError("the header does not describe this batch")
-    parts = np.split(values, np.cumsum(list(widths.values()))[:-1], axis=1)
+    parts = np.split(values[:, :end], np.cumsum(list(widths.values()))[:-1], axis=1)
     events = {key: [Event(*each) for each in found] for key, found in header["events"].items()}
     cells = dict(zip(widths, parts, strict=True))
     conditions = header.get("inputs", {}), header.get("provisional", {})
-    return Batch(scenario, start, stop, cells, events, 0.0, header["format_version"], *conditions)
+    batch = Batch(scenario, start, stop, cells, events, 0.0, header["format_version"], *conditions)
+    for (key, name), numbers in zip(names, values[:, end:].T, strict=True):
+        batch.named.setdefault(key, {})[name] = numbers
+    return batch

@@ -10,6 +10,7 @@ import numpy as np
 from npivsim.designs.design import Design, Recipe, RecipeError
 from npivsim.designs.expressions import Context
 from npivsim.designs.vocabulary import DrawError
+from npivsim.diagnostics.registry import TESTS
 from npivsim.errors import InputError, suggest
 from npivsim.estimators.registry import configure, find_method, find_option, parse_option
 from npivsim.intervals.registry import require_interval
@@ -89,7 +90,13 @@ class Expansion:
             cells = tuple(self._cells(estimator, method, own, design, here))
             with at(*here):
                 readout, targets, nulls = truth.scored(method, own)
-            groups.append(Group(label, method.name, own, readout, targets, cells, nulls))
+            with at(*here, "tests"):
+                first_cell = method(**cells[0].options)
+                tests = {
+                    name: TESTS[name].targets(first_cell, own, list(nulls))
+                    for name in estimator.tests
+                }
+            groups.append(Group(label, method.name, own, readout, targets, cells, nulls, tests))
         return Scenario(recipe, tuple(groups))
 
     def _cells(

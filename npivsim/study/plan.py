@@ -1,12 +1,15 @@
 """A study expanded to its cells: plain data, with nothing left to look up."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from npivsim.designs.design import Recipe
 from npivsim.intervals.request import DEFAULT_RESAMPLES
 from npivsim.model.sample import Roles
 from npivsim.study.keys import key_text
+
+#: One value for each z column.
+Point: TypeAlias = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class Target:
     #: The first of its columns among a cell's estimates.
     start: int
     truth: tuple[float, ...]
+    #: The points of a curve, where they are not those of the readout.
+    points: tuple[Point, ...] = ()
+    #: Where squared errors are integrated and not averaged: the length of the range.
+    length: float = 1.0
 
     @property
     def columns(self) -> slice:
@@ -25,8 +32,17 @@ class Target:
 
 
 @dataclass(frozen=True)
+class Section:
+    """phi at some points, less phi at `origin` if there is one. A contrast has one point."""
+
+    points: tuple[Point, ...]
+    origin: Point | None
+    is_curve: bool
+
+
+@dataclass(frozen=True)
 class Readout:
-    """What is stored of a fit: coefficients, phi, its derivative and inner products, in order."""
+    """What is stored of a fit, in the order of these fields."""
 
     #: The positions, among the estimator's x columns, of the coefficients that have a truth.
     coefficients: tuple[int, ...]
@@ -34,11 +50,14 @@ class Readout:
     derivative: bool
     #: For each inner product, its weight on phi at each point.
     inner_products: tuple[tuple[float, ...], ...]
+    sections: tuple[Section, ...] = ()
+    average_derivative: bool = False
 
     @property
     def width(self) -> int:
         curves = len(self.points) * (1 + self.derivative)
-        return len(self.coefficients) + curves + len(self.inner_products)
+        curves += sum(len(section.points) for section in self.sections)
+        return len(self.coefficients) + curves + len(self.inner_products) + self.average_derivative
 
 
 @dataclass(frozen=True)
@@ -54,6 +73,15 @@ class Cell:
     tuned: tuple[tuple[str, int], ...]
     resamples: int = DEFAULT_RESAMPLES
 
+    @property
+    def chosen(self) -> list[str]:
+        """A name for each number of `tuned`."""
+        return [
+            name if count == 1 else f"{name}[{index + 1}]"
+            for name, count in self.tuned
+            for index in range(count)
+        ]
+
 
 @dataclass(frozen=True)
 class Group:
@@ -67,6 +95,17 @@ class Group:
     cells: tuple[Cell, ...]
     #: Null values of the stored coefficients, by label.
     hypotheses: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    #: The tests and warnings to run, each with the names of the targets that it gives.
+    tests: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def test_targets(self) -> list[str]:
+        """Return the targets that have a rejection rate, but for a plugin's own tests."""
+        named = [name for names in self.tests.values() for name in names]
+        return [*(f"wald[{label}]" for label in self.hypotheses), *named]
+
+    def points_of(self, target: Target) -> tuple[Point, ...]:
+        """Return the points at which a curve is scored."""
+        return target.points or self.readout.points
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class References:
             for group, cell in scenario.cells()
             for target in [
                 *(each.name for each in group.targets),
-                *(f"wald[{label}]" for label in group.hypotheses),
+                *group.test_targets(),
             ]
         ]
         self._benchmarks()

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
+from npivsim.diagnostics.registry import TESTS, find_test
 from npivsim.intervals.registry import INTERVALS, find_interval
 from npivsim.intervals.request import DEFAULT_RESAMPLES
 from npivsim.study.fields import (
@@ -35,6 +36,13 @@ IntervalName = Annotated[
     AfterValidator(lambda name: find_interval(name).name),
     WithJsonSchema(
         {"anyOf": [{"const": k, "description": kind.summary} for k, kind in INTERVALS.items()]}
+    ),
+]
+TestName = Annotated[
+    str,
+    AfterValidator(lambda name: find_test(name).name),
+    WithJsonSchema(
+        {"anyOf": [{"const": k, "description": test.summary} for k, test in TESTS.items()]}
     ),
 ]
 Sizes = Annotated[
@@ -75,6 +83,17 @@ class RoleNames(Model):
     """Variables whose values have fixed effects."""
 
 
+class CurveEntry(Model):
+    """phi along other points than `evaluate_at`, such as one component of an additive phi."""
+
+    at: Any
+    """The points, written as in `evaluate_at`."""
+    relative_to: Any = None
+    """One point. The curve is then phi less its value there."""
+    integrate: bool = False
+    """Integrate the squared bias, the variance and the MSE along the points; do not average."""
+
+
 class Truth(Model):
     """What the estimates are scored against. No estimator sees it."""
 
@@ -86,6 +105,12 @@ class Truth(Model):
     """The derivative of phi in its first argument; adds the target `derivative`."""
     inner_products: dict[Label, Text] = Field(default_factory=dict)
     """Functions zeta; each adds the mean of phi * zeta over `evaluate_at` as a target."""
+    contrasts: dict[Label, Any] = Field(default_factory=dict)
+    """Pairs of points [a, b]; each adds the target `contrast[name]`, phi(b) - phi(a)."""
+    curves: dict[Label, CurveEntry] = Field(default_factory=dict)
+    """Each adds the target `curve[name]`."""
+    average_derivative: Text | None = None
+    """The mean over z of phi's derivative in its first argument; adds that target."""
 
 
 class DesignEntry(Model):
@@ -106,7 +131,7 @@ class DesignEntry(Model):
     evaluate_at: Any = None
     """Where phi is scored: a list of points, {start, stop, points}, or one of these for each z."""
     hypotheses: dict[Label, Texts] = Field(default_factory=dict)
-    """Null values of beta, each for a bootstrap Wald test."""
+    """Null values of beta, each for a Wald test by the sandwich or a bootstrap."""
 
 
 class EstimatorEntry(Model):
@@ -124,6 +149,10 @@ class EstimatorEntry(Model):
     ] = Field(default_factory=list)
     intervals_at: Where = Field(default_factory=dict)
     """The grid values at which intervals are computed; all by default."""
+    tests: Annotated[list[TestName], AfterValidator(distinct), BeforeValidator(listed)] = Field(
+        default_factory=list
+    )
+    """Tests and warnings of `fit`; each adds the target `test[name]` with its rejection rate."""
     resamples: Whole = Field(DEFAULT_RESAMPLES, ge=20, le=1_000_000)
     """For `full_bootstrap`."""
     roles: RoleNames | None = None
@@ -148,6 +177,8 @@ class Study(Model):
     """The paper that the study follows."""
     note: Text = ""
     """Printed once with the study's tables."""
+    caveat: Text = ""
+    """Shown on its line of the scorecard, such as which reading of a paper agrees."""
     scorecard: Literal["papers", "later", "other"] = "other"
     """Its block in the report: the five papers, later papers, or other studies."""
     seed: Whole = Field(ge=0, le=MAX_SEED)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from npivsim.diagnostics.registry import TESTS
 from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.study.document import Document, Place
@@ -82,6 +83,8 @@ class _Speller:
     def _method(self, data: dict[str, Any], place: Place) -> None:
         if "intervals" in data:
             data["intervals"] = _word(data["intervals"], INTERVALS)
+        if "tests" in data:
+            data["tests"] = _word(data["tests"], TESTS)
         if not isinstance(data.get("method"), str):
             return
         data["method"] = _word(data["method"], self._methods)

@@ -1,8 +1,10 @@
 """A design's truth, and which parts of it an estimator is scored on."""
 
 import math
+from collections.abc import Iterator
 from collections.abc import Sequence as SequenceOf
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,10 @@ from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.fields import validated
-from npivsim.study.plan import Readout, Target
-from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence
+from npivsim.study.plan import Point, Readout, Section, Target
+from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence, Truth
+
+MAX_CURVE_POINTS = 1000
 
 
 def resolve_roles(names: RoleNames, design: Design, place: Place) -> Roles:
@@ -81,6 +85,9 @@ class DesignTruth:
     curves: dict[str, Array]
     inner_products: dict[str, Array]
     on_path: bool
+    #: Contrasts and further curves. Each target's `start` is still to be set.
+    sections: list[tuple[Section, Target]]
+    average_derivative: float | None
 
     def scored(
         self, method: Method | type[Method], roles: Roles
@@ -88,36 +95,39 @@ class DesignTruth:
         """Return what an estimator with these roles gives of the truth."""
         known = [name for name in roles.x if name in self.beta]
         parts = [
-            ("beta" if len(self.beta) == 1 else f"beta[{name}]", False, [self.beta[name]])
+            Target("beta" if len(self.beta) == 1 else f"beta[{name}]", False, 0, (self.beta[name],))
             for name in known
         ]
-        points, products = self._points_for(method, roles), {}
-        if len(points):
-            products = self.inner_products
-            parts += [(name, True, values.tolist()) for name, values in self.curves.items()]
-            parts += [
-                (f"inner[{name}]", False, [float(weights @ self.curves["phi"])])
-                for name, weights in products.items()
-            ]
+        readout = Readout(tuple(roles.x.index(name) for name in known), (), False, ())
+        if len(self._points_for(method, roles)):
+            parts += self._targets_of_phi()
+            readout = Readout(
+                readout.coefficients,
+                _as_tuples(self.points),
+                "derivative" in self.curves,
+                tuple(tuple(weights.tolist()) for weights in self.inner_products.values()),
+                tuple(section for section, _ in self.sections),
+                self.average_derivative is not None,
+            )
         if not parts:
             raise InputError(
                 "with these roles it estimates nothing that the design has a truth for."
             )
-        starts = np.cumsum([0] + [len(truth) for _, _, truth in parts]).tolist()
-        readout = Readout(
-            tuple(roles.x.index(name) for name in known),
-            tuple(map(tuple, points.tolist())),
-            len(points) > 0 and "derivative" in self.curves,
-            tuple(tuple(weights.tolist()) for weights in products.values()),
-        )
-        targets = tuple(
-            Target(name, is_curve, start, tuple(truth))
-            for (name, is_curve, truth), start in zip(parts, starts, strict=False)
-        )
+        starts = accumulate((len(part.truth) for part in parts), initial=0)
+        targets = tuple(replace(part, start=next(starts)) for part in parts)
         nulls = {
             label: tuple(null[name] for name in known) for label, null in self.hypotheses.items()
         }
         return readout, targets, nulls if known else {}
+
+    def _targets_of_phi(self) -> Iterator[Target]:
+        for name, values in self.curves.items():
+            yield Target(name, True, 0, tuple(values.tolist()))
+        for name, weights in self.inner_products.items():
+            yield Target(f"inner[{name}]", False, 0, (float(weights @ self.curves["phi"]),))
+        yield from (target for _, target in self.sections)
+        if self.average_derivative is not None:
+            yield Target("average_derivative", False, 0, (self.average_derivative,))
 
     def _points_for(self, method: Method | type[Method], roles: Roles) -> Array:
         if self.on_path or method.regresses_on_path:
@@ -159,6 +169,13 @@ def resolve_truth(entry: DesignEntry, design: Design, place: Place) -> DesignTru
             curves["derivative"] = curve(truth.derivative, "derivative")
         for name, text in truth.inner_products.items():
             products[name] = curve(text, "inner_products", name) / len(points)
+    for key in ("contrasts", "curves", "average_derivative"):
+        if getattr(truth, key) and (truth.phi is None or (on_path and key.startswith("average"))):
+            raise PlacedError((*place, "truth", key), "it needs a z in roles, and the true phi.")
+    average = None
+    if truth.average_derivative is not None:
+        with at(*place, "truth", "average_derivative"):
+            average = context.number(truth.average_derivative)
     return DesignTruth(
         coefficients(truth.beta, "truth", "beta"),
         {
@@ -170,7 +187,52 @@ def resolve_truth(entry: DesignEntry, design: Design, place: Place) -> DesignTru
         curves,
         products,
         on_path,
+        list(_sections(truth, context, arguments, (*place, "truth"))),
+        average,
     )
+
+
+def _sections(
+    truth: Truth, context: Context, names: tuple[str, ...], place: Place
+) -> Iterator[tuple[Section, Target]]:
+    """Yield each contrast and each further curve, with its true values."""
+
+    def true_values(points: Array, origin: Array, here: Place) -> tuple[float, ...]:
+        with at(*here):
+            values = evaluate_on(truth.phi or "", context, names, np.vstack([points, origin]))
+        return tuple((values[: len(points)] - values[len(points) :].sum()).tolist())
+
+    for name, pair in truth.contrasts.items():
+        here = (*place, "contrasts", name)
+        if not isinstance(pair, list) or len(pair) != 2:
+            raise PlacedError(here, "give two points [a, b], for phi(b) - phi(a).")
+        start, end = np.vsplit(_points(pair, context, names, here), 2)
+        target = Target(f"contrast[{name}]", False, 0, true_values(end, start, here))
+        yield Section(_as_tuples(end), _as_tuples(start)[0], False), target
+    for name, curve in truth.curves.items():
+        here = (*place, "curves", name)
+        points = _points(curve.at, context, names, (*here, "at"))
+        if len(points) > MAX_CURVE_POINTS:
+            raise PlacedError((*here, "at"), f"the limit here is {MAX_CURVE_POINTS:,} points.")
+        origin = points[:0]
+        if curve.relative_to is not None:
+            origin = _points([curve.relative_to], context, names, (*here, "relative_to"))
+        length = _length_along(points, (*here, "integrate")) if curve.integrate else 1.0
+        values = true_values(points, origin, here)
+        target = Target(f"curve[{name}]", True, 0, values, _as_tuples(points), length)
+        yield Section(target.points, _as_tuples(origin)[0] if len(origin) else None, True), target
+
+
+def _length_along(points: Array, place: Place) -> float:
+    """Return the length of evenly spaced points, which makes their mean an integral."""
+    steps = np.diff(points[:, np.ptp(points, axis=0) > 0], axis=0)
+    if steps.shape[1] != 1 or not np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        raise PlacedError(place, "to integrate, space the points evenly along one z column.")
+    return abs(float(steps.sum()))
+
+
+def _as_tuples(points: Array) -> tuple[Point, ...]:
+    return tuple(map(tuple, points.tolist()))
 
 
 def _points(spec: Any, context: Context, names: tuple[str, ...], place: Place) -> Array:

@@ -1,0 +1,37 @@
+"""The command that exports each replication's numbers: `draws`."""
+
+from itertools import islice
+from pathlib import Path
+
+import click
+
+from npivsim.cli.shell import out_option, pairs
+
+
+@click.command(short_help="Print each replication's numbers as CSV.")
+@click.argument("name")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Only rows with this key, such as target=beta. Repeatable, for one key too.",
+)
+@out_option
+def draws(name: str, where: tuple[str, ...], out: Path) -> None:
+    """Print the estimates, intervals, tests and tuning of each replication of the study NAME.
+
+    Failed replications have rows too, with their cause.
+    """
+    from npivsim.csv_text import field_text, to_csv
+    from npivsim.folders.draws import DrawTable
+    from npivsim.folders.finding import open_folder, result_folders
+
+    wanted: dict[str, list[str]] = {}
+    for text in where:
+        ((key, value),) = pairs("--where", (text,)).items()
+        wanted.setdefault(key, []).append(value)
+    table = DrawTable(open_folder(result_folders(out, [name])[0]), wanted)
+    click.echo(to_csv([table.columns]), nl=False)
+    rows = table.rows()
+    while lines := list(islice(rows, 2000)):
+        click.echo(to_csv(map(field_text, line) for line in lines), nl=False)
