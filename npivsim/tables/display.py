@@ -13,8 +13,8 @@ from npivsim.csv_text import field_text, number, own_name, to_csv
 from npivsim.study.keys import describe
 from npivsim.study.measure_registry import find_measure, interval_label
 from npivsim.tables.entries import Address, Entry
+from npivsim.tables.footnotes import trouble_notes
 from npivsim.tables.pivot import Pivot
-from npivsim.tables.troubles import trouble_notes
 
 __all__ = ["Display", "display", "fixed", "heading", "interval_label", "table_csv"]
 

@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from npivsim.analysis.results import Results
 from npivsim.errors import InputError, suggest
+from npivsim.tables.aligning import aligned_lines, column_widths
 from npivsim.tables.display import Display, display, table_csv
 from npivsim.tables.latex import as_latex
 from npivsim.tables.lettering import plain
@@ -17,21 +18,15 @@ _WIDTH = 100
 
 def as_text(table: Display) -> str:
     """Return the table in aligned columns."""
-    lines = [[plain(cell) for cell in line] for line in [table.header, *table.body]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines = [table.header, *table.body]
+    widths = column_widths(lines)
     ends = accumulate(count for _, count in table.spans)
     for (name, count), end in zip(table.spans, ends, strict=True):
         if count:  # A heading that is wider than its columns widens the first.
             room = sum(widths[end - count : end]) + 2 * count - 2
             widths[end - count] += max(0, len(plain(name)) - room)
     left = [k < table.labels or name == "verdict" for k, name in enumerate(table.header)]
-    aligned = [
-        "  ".join(
-            cell.ljust(width) if flush else cell.rjust(width)
-            for cell, width, flush in zip(line, widths, left, strict=True)
-        ).rstrip()
-        for line in lines
-    ]
+    aligned = aligned_lines(lines, left, widths)
     top, start = "", 0
     for name, count in table.spans:
         top += plain(name).center(sum(widths[start : start + count]) + 2 * count) if count else ""

@@ -85,6 +85,8 @@ _SCRIPTS = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}
 
 def plain(text: str) -> str:
     """Return one line with no control character, which a terminal could act on."""
+    if text.isprintable():
+        return text.strip()
     return "".join(mark if mark.isprintable() else " " for mark in text).strip()
 
 

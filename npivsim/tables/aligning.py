@@ -1,0 +1,24 @@
+"""Lines of cells in aligned columns of plain text."""
+
+from collections.abc import Sequence
+
+from npivsim.tables.lettering import plain
+
+
+def column_widths(lines: Sequence[Sequence[str]]) -> list[int]:
+    """Return the length of each column's longest cell."""
+    return [max(map(len, map(plain, column))) for column in zip(*lines, strict=True)]
+
+
+def aligned_lines(
+    lines: Sequence[Sequence[str]], left: Sequence[bool], widths: Sequence[int] = ()
+) -> list[str]:
+    """Return each line with two spaces between its columns, which are flush `left` or right."""
+    widths = widths or column_widths(lines)
+    return [
+        "  ".join(
+            plain(cell).ljust(width) if flush else plain(cell).rjust(width)
+            for cell, width, flush in zip(line, widths, left, strict=True)
+        ).rstrip()
+        for line in lines
+    ]
