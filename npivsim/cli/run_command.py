@@ -27,7 +27,11 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 )
 @seed_option
 @click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all cores]")
-@click.option("--fresh", is_flag=True, help="Delete the study's stored draws first.")
+@click.option(
+    "--fresh",
+    is_flag=True,
+    help="Delete this run's stored draws first. With --add, only the added estimators'.",
+)
 @click.option("--quiet", is_flag=True, help="Show no progress; only the table and warnings.")
 @click.option(
     "--target-mcse",

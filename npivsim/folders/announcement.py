@@ -42,7 +42,7 @@ class Run:
     source: str = ""
     #: Another study under the same `--out`, if the draws are stored with that one's.
     draws_of: str = ""
-    #: The hash of files that plugins read, which tells stored draws that rest on older versions.
+    #: In format 2, the hash of files that plugins read, to tell draws that rest on older ones.
     inputs: dict[str, str] = field(default_factory=dict)
     announced_at: float = 0.0
     #: Once it is summarised: `Summary.pooled_margins`, which only all replications together give.
@@ -115,6 +115,16 @@ def pending_key(folder: Path) -> str | None:
         if run := Run.pending(folder):
             return run.key
     return None
+
+
+def cells_of_runs(folder: Path) -> dict[str, set[str]]:
+    """Return the keys of the cells of a folder's finished and pending runs, by scenario."""
+    cells: dict[str, set[str]] = {}
+    for name in (FINISHED, PENDING):
+        run = Run.read(folder / DRAWS / name)
+        for scenario, keys in run.cells.items() if run else ():
+            cells.setdefault(scenario, set()).update(keys)
+    return cells
 
 
 def note_as_past(folder: Path, key: str, note: dict[str, Any]) -> None:

@@ -45,7 +45,9 @@ class DrawTable:
             raise InputError(f"no result of {results.name} has {wanted}.")
         self._of_target = {k: v for k, v in where.items() if k == "target"}
         self._of_cell = {k: v for k, v in where.items() if k != "target"}
-        self._store = Store(self._run.draws(results.folder), keep_provisional=True)
+        self._store = Store(
+            self._run.draws(results.folder), self._run.inputs, keep_provisional=True
+        )
         self._scenarios = [each for each in self._run.scenarios if self._cells(each)]
         inventory = Inventory(self._scenarios, self._store, self._run.study.replications)
         if lacking := [span for _, span, _ in inventory.missing()]:

@@ -79,7 +79,7 @@ def open_folder(folder: Path) -> Results:
     if run and _is_superseded(run, folder):
         _dismiss(run, folder)
     elif run:
-        store = Store(run.draws(folder), run.inputs.get)
+        store = Store(run.draws(folder), run.inputs)
         inventory = Inventory(run.scenarios, store, run.study.replications)
         if not inventory.missing():
             summary = summarise(run.study, run.scenarios, store)

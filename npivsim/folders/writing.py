@@ -105,8 +105,18 @@ def _manifest(run: Run, timing: dict[str, Any]) -> dict[str, Any]:
         "platform": f"{platform.system()} {platform.machine()}",
         **timing,
         "plugins": run.plugins,
+        "tuned": _tuned_options(run),
         "study": run.study.model_dump(mode="json", exclude_none=True),
     }
+
+
+def _tuned_options(run: Run) -> dict[str, list[str]]:
+    """Return the options that each estimator left to a rule, in any of its cells."""
+    tuned: dict[str, set[str]] = {label: set() for label in run.study.estimators}
+    for scenario in run.scenarios:
+        for _, group, cell in scenario.cells():
+            tuned[group.estimator].update(name for name, _ in cell.tuned)
+    return {label: sorted(names) for label, names in tuned.items()}
 
 
 def _earlier_tables(folder: Path) -> list[str]:

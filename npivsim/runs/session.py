@@ -5,16 +5,16 @@ import math
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from npivsim.analysis.results import Results
 from npivsim.analysis.summarise import Summary, summarise
 from npivsim.disk import locked
 from npivsim.errors import InputError, RunError
-from npivsim.folders.announcement import DRAWS, PAST, Run, note_as_past, pending_key
+from npivsim.folders.announcement import DRAWS, PAST, Run, cells_of_runs, note_as_past, pending_key
 from npivsim.folders.finding import require_known_format
 from npivsim.folders.writing import results_of, write_results
 from npivsim.numerics.machine import one_thread
@@ -98,8 +98,11 @@ def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
     """Compute what the folder lacks and, unless this is a shard, write the results."""
     preflight(loaded, settings)
     folder = settings.out / loaded.name
-    with one_thread(), _holding_draws(_home_of_draws(loaded, settings), settings.fresh):
-        return _Session(loaded, settings, folder).run()
+    with one_thread():
+        session = _Session(loaded, settings, folder)
+        clear = session.delete_draws if settings.fresh else None
+        with _holding_draws(_home_of_draws(loaded, settings), clear):
+            return session.run()
 
 
 def _home_of_draws(loaded: LoadedStudy, settings: Settings) -> Path:
@@ -115,14 +118,14 @@ def _workers(loaded: LoadedStudy, settings: Settings) -> int:
 
 
 @contextmanager
-def _holding_draws(folder: Path, fresh: bool) -> Iterator[None]:
-    """Runs share the draws. One with `fresh` waits to have them alone before it deletes them."""
+def _holding_draws(folder: Path, clear: Callable[[], None] | None) -> Iterator[None]:
+    """Runs share the draws. One that is to `clear` some first waits to have them alone."""
     draws = folder / DRAWS
     try:
         draws.mkdir(parents=True, exist_ok=True)
-        if fresh:
+        if clear:
             with locked(draws, on_wait=lambda: log.warning(f"Waiting for another run in {draws}.")):
-                _delete_draws(folder)
+                clear()
     except OSError as error:
         raise RunError(f"cannot write to {draws}: {error.strerror}.") from None
     with locked(draws, shared=True):
@@ -163,7 +166,22 @@ class _Session:
             loaded.source,
             loaded.draws_of,
         )
-        self._store = Store(self._run.draws(folder), self._extensions.digest_now)
+        self._store = Store(self._run.draws(folder))
+
+    def delete_draws(self) -> None:
+        """Delete this run's draws. Where it shares another study's, leave that study's own."""
+        loaded, home = self._loaded, _home_of_draws(self._loaded, self._settings)
+        if not loaded.draws_of:
+            return _delete_draws(home)
+        theirs = cells_of_runs(home)
+        for each in self._run.scenarios:
+            kept = theirs.get(each.key, set())
+            if loaded.added:
+                kept = {
+                    key for key, group, _ in each.cells() if group.estimator not in loaded.added
+                }
+            self._store.discard(each.key, set(each.cell_keys) - kept)
+        return None
 
     def run(self) -> Outcome:
         while True:
@@ -202,7 +220,7 @@ class _Session:
 
     def _simulate(self) -> Inventory:
         study, name, inventory = self._run.study, self._loaded.name, self._inventory()
-        replace(self._run, inputs=self._store.inputs).announce(self._folder)
+        self._run.announce(self._folder)
         stored, missing = inventory.stored_fits(), inventory.missing_fits()
         total, wanted = inventory.wanted_fits, len(inventory.wanted)
         if stored and not self._computed:

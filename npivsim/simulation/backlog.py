@@ -109,14 +109,18 @@ class Runner:
     """Sends out the missing work in batches sized to take `BATCH_SECONDS`, and stores the draws.
 
     A draw depends only on its seed, so the sizes, which vary from run to run, change no result.
+    A scenario starts at the pace of others of its design. Where that is too quick, the worker stops
+    at a time limit, and the rest is sent again.
     """
 
     def __init__(
         self, inventory: Inventory, seed: int, level: float, plugins: tuple[Plugin, ...]
     ) -> None:
         self._inventory, self._settings = inventory, (seed, level, plugins)
-        #: The latest batch's seconds for each replication and its size, by scenario and cell count.
+        #: The latest batch's seconds for each replication and its size, by cell count and by
+        #: scenario or design.
         self._pace: dict[tuple[str, int], tuple[float, int]] = {}
+        self._designs = {each.key: each.scenario.recipe.label for each in inventory.scenarios}
 
     def complete(self, dispatcher: Dispatcher, advance: Callable[[int], object]) -> int:
         """Fill the store and return the fits computed. `advance` hears of those in each batch."""
@@ -142,14 +146,15 @@ class Runner:
         return computed
 
     def _keep(self, batch: Batch) -> None:
-        self._inventory.store.require_same_inputs(batch)
         try:
             self._inventory.store.save(batch)
         except RunError as error:
             raise RunError(f"{error} What is stored is kept: the same command goes on.") from None
         self._inventory.ledgers[batch.scenario].add(batch)
         size = batch.stop - batch.start
-        self._pace[batch.scenario, len(batch.values)] = max(batch.seconds / size, 1e-7), size
+        pace = max(batch.seconds / size, 1e-7), size
+        for name in (batch.scenario, self._designs[batch.scenario]):
+            self._pace[name, len(batch.values)] = pace
 
     def _tasks(self, dispatcher: Dispatcher) -> Iterator[Task]:
         work = self._inventory.missing()
@@ -165,12 +170,21 @@ class Runner:
                 size = min(most, self._size(scenario.key, len(cells), len(span), sharers))
                 part, span = span[:size], span[size:]
                 recipe = scenario.scenario.recipe
-                yield Task(scenario.key, recipe, cells, part.start, part.stop, *self._settings)
+                yield Task(
+                    scenario.key,
+                    recipe,
+                    cells,
+                    part.start,
+                    part.stop,
+                    *self._settings,
+                    time_limit=1.5 * BATCH_SECONDS,
+                )
 
     def _size(self, scenario: str, cells: int, remaining: int, sharers: int) -> int:
-        if (scenario, cells) not in self._pace:
+        pace = self._pace.get((scenario, cells)) or self._pace.get((self._designs[scenario], cells))
+        if pace is None:
             return 1
-        seconds, last = self._pace[scenario, cells]
+        seconds, last = pace
         size = min(BATCH_SECONDS / seconds, 16 * last)
         if sharers > 1:  # The last batches shrink, so that the workers finish together.
             size = min(size, max(remaining / (2 * sharers), 0.05 / seconds))

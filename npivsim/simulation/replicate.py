@@ -37,7 +37,6 @@ from npivsim.simulation.batch import (
     Event,
     Task,
 )
-from npivsim.simulation.identity import words_of
 from npivsim.simulation.row_layout import RowLayout
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.plan import Cell, Group, Readout, Section
@@ -76,13 +75,10 @@ def run_task(task: Task) -> Batch:
     done = index + 1 - task.start
     values = {job.key: job.values[:done] for job in jobs}
     events = {job.key: job.events for job in jobs if job.events}
-    seconds, words = time.perf_counter() - started, words_of(task.recipe)
+    seconds = time.perf_counter() - started
     batch = Batch(task.scenario, task.start, task.start + done, values, events, seconds)
     batch.named = {job.key: {k: v[:done] for k, v in job.named.items()} for job in jobs}
     batch.provisional = {job.key: job.lacked for job in jobs if job.lacked}
-    for key, (group, _) in task.cells.items() if task.plugins else ():
-        if inputs := extensions.inputs([group.method, *words]):
-            batch.inputs[key] = inputs
     return batch
 
 

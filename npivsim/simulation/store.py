@@ -9,6 +9,7 @@ import hashlib
 import io
 import json
 import math
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -21,7 +22,6 @@ import numpy as np
 from npivsim.disk import write_atomically
 from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
-from npivsim.plugins.reads import changed_error
 from npivsim.simulation.batch import Batch, Event
 
 
@@ -38,39 +38,26 @@ class Draws:
 class Store:
     """The `draws` folder of one study.
 
-    `digest_now` gives the hash of a file that a plugin read. Where it gives None, the first stored
-    batch to name the file decides, so that draws from two versions of it are never mixed.
+    `inputs` serves draws of format 2, which name the files that a plugin read. It has the hash that
+    each must have had; for any other file, the first batch to name it decides.
     """
 
     def __init__(
-        self,
-        folder: Path,
-        digest_now: Callable[[str], str | None] = lambda file: None,
-        keep_provisional: bool = False,
+        self, folder: Path, inputs: Mapping[str, str] = {}, keep_provisional: bool = False
     ) -> None:
-        self.folder, self._digest_now = folder, digest_now
+        self.folder, self._inputs = folder, dict(inputs)
         #: True to read the draws as the last run left them, with the failures that it would retry.
         self._keep_provisional = keep_provisional
         #: Files with wrong content. They are set aside, and their draws count as missing.
         self.damaged: list[Path] = []
-        #: The hash that a stored batch must have for each of its inputs.
-        self.inputs: dict[str, str] = {}
         #: The causes of the failures that were saved for this run only.
         self.provisional: set[str] = set()
-        self._relied_on: dict[str, str] = {}
         self._saved: set[Path] = set()
 
     def save(self, batch: Batch) -> None:
         """Add a batch."""
         self._saved.add(self._write(batch))
         self.provisional.update(batch.provisional.values())
-
-    def require_same_inputs(self, batch: Batch) -> None:
-        """Refuse a new batch that read another version of a file than the batches in use."""
-        for inputs in batch.inputs.values():
-            for file, digest in inputs.items():
-                if self._relied_on.setdefault(file, digest) != digest:
-                    raise changed_error(file)
 
     def discard(self, scenario: str, keys: set[str]) -> None:
         """Delete some cells' draws. The rest of a batch is written anew before its file goes."""
@@ -92,22 +79,19 @@ class Store:
 
     def files(self, scenario: str, below: float, start: int = 0) -> Iterator[tuple[Path, Batch]]:
         """Yield each such batch as it was written, with its file."""
-        seen: set[Path] = set()
+        seen: set[str] = set()
+        folder = self.folder / scenario
         # A second look finds what another run has written in place of a file that it discarded.
-        while paths := sorted(set((self.folder / scenario).glob("[0-9]*.npz")) - seen):
-            seen.update(paths)
-            for path in paths:
-                ends = re.match(r"([0-9]+)-([0-9]+)", path.name)
+        while names := sorted(_batch_names(folder) - seen):
+            seen.update(names)
+            for name in names:
+                ends, path = re.match(r"([0-9]+)-([0-9]+)", name), folder / name
                 wanted = not ends or (int(ends[1]) <= below and int(ends[2]) > start)
                 if wanted and (batch := self._open(path, scenario)):
                     yield path, batch
 
     def _accept(self, inputs: dict[str, str]) -> bool:
-        for file in inputs.keys() - self.inputs.keys():
-            self.inputs[file] = self._digest_now(file) or inputs[file]
-        if current := inputs.items() <= self.inputs.items():
-            self._relied_on = inputs | self._relied_on
-        return current
+        return all(self._inputs.setdefault(file, was) == was for file, was in inputs.items())
 
     def _open(self, path: Path, scenario: str) -> Batch | None:
         try:
@@ -185,6 +169,15 @@ class Store:
         for key, draws in found.items():
             draws.events += sorted(events[key].values())
         return found
+
+
+def _batch_names(folder: Path) -> set[str]:
+    try:
+        return {name for name in os.listdir(folder) if name[0].isdigit() and name.endswith(".npz")}  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return set()
+    except OSError as error:
+        raise RunError(f"cannot read {folder}: {error.strerror}. It is left as it is.") from None
 
 
 def _read(content: bytes, scenario: str) -> Batch:

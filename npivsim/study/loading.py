@@ -33,6 +33,8 @@ class LoadedStudy:
     source: str = ""
     #: Where estimators were added: the name of the study that they were added to.
     draws_of: str = ""
+    #: The labels of the estimators that were added.
+    added: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -104,7 +106,9 @@ def expand_document(
     warnings = {**expansion.warnings, **references.warnings}
     for place, text in warnings.items():
         log.warning(document.describe(place, text))
-    return LoadedStudy(study, expansion.scenarios, texts, draws_of=(own.name or "") * bool(added))
+    labels = tuple(label for label in study.estimators if label not in own.estimators)
+    draws_of = (own.name or "") * bool(added)
+    return LoadedStudy(study, expansion.scenarios, texts, draws_of=draws_of, added=labels)
 
 
 def _named(path: Path, name: str) -> Document:

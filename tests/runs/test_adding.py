@@ -43,6 +43,15 @@ def test_an_added_estimator_is_ranked_on_the_stored_draws_and_the_results_stay()
     assert "1.001" in cli("rerun", "study+mine", "--replication", 1, "--plugin", "mine.py").stdout
 
 
+def test_fresh_deletes_only_the_added_estimators_draws():
+    run(study=write_study())
+    for _ in range(2):
+        run("--add", "mine.py", "--fresh")
+        assert manifest("study+mine")["fits_computed"] == 12
+    run()
+    assert manifest()["fits_computed"] == 0
+
+
 def test_plugin_alone_adds_nothing():
     assert "mine" not in run("--plugin", "mine.py", study=write_study()).stdout
     assert [path.name for path in Path("results").iterdir()] == ["study"]

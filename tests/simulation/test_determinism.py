@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.support import finish, result_files, rows, run, start, write_study
+from npivsim.simulation import backlog
+from npivsim.simulation.batch import Task
+from tests.support import batches, finish, result_files, rows, run, start, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -53,3 +55,11 @@ def test_target_mcse_says_when_its_cap_stops_it():
     errors = run("--target-mcse", 0.001, "--max-replications", 30, study=write_study()).stderr
     assert "The target is not met" in errors
     assert rows("results/study/summary.csv")[0]["replications"] == "30"
+
+
+def test_batches_that_are_cut_short_by_their_time_limit_change_nothing(monkeypatch):
+    run(study=write_study(("{slope: 1}", "{slope: [1, 2]}")))
+    monkeypatch.setattr(backlog, "Task", lambda *given, time_limit: Task(*given, time_limit=0))
+    run("--out", "cut")
+    assert len(batches("cut")) == 24 > len(batches())
+    assert result_files("cut") == result_files()
