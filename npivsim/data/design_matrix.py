@@ -80,6 +80,8 @@ class DesignMatrix:
     generated: frozenset[str]
     x: Transform
     z: Transform
+    #: The columns that a formula computed as powers, which are exact given their variables.
+    powers: frozenset[str] = frozenset()
 
 
 def named_terms(roles: Roles, variables: Variables, intercept: bool) -> DesignMatrix:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from npivsim.errors import InputError
 from npivsim.model.effects import Effects
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array, Indices
+from npivsim.numerics.whitening import LEAST_SHARE, triangle
 from npivsim.readers.columns import listing
 
-#: The share of a column's spread that the others must leave unexplained. It is above
-#: the rounding of a sum stored in single precision, as Stata stores it.
-COLLINEARITY_TOLERANCE = 1e-7
-_BLOCK_ROWS = 2048
+#: The share of a column's spread that the others must leave unexplained, as in R's lm. Whole
+#: numbers and the powers in a formula carry no earlier rounding, so they need only `LEAST_SHARE`.
+_LEAST_SHARE_IF_ROUNDED = 1e-7
+#: The rounding of a stored number, and of a few operations on it, as a share of its size.
+_DOUBLE, _SINGLE = 1e-14, float(np.finfo(np.float32).eps)
+_BLOCK_SIZE = 2**20
 
 
 def without_redundant(
@@ -75,20 +79,27 @@ class _Spread:
         self._source, self._terms, self._absorbs = source, terms, bool(effects)
         roles = terms.roles
         names = list(dict.fromkeys((roles.y, *roles.x, *roles.z, *roles.w)))
-        triangle = _triangle([terms.columns[name] for name in names], effects, centred)
-        self._vectors = dict(zip(names, triangle.T, strict=True))
+        columns = [terms.columns[name] for name in names]
+        scalings = [_scaling(values, centred) for values in columns]
+        self._vectors = dict(zip(names, _triangle(columns, scalings, effects).T, strict=True))
+        #: Each column's length before it was centred, by which it was rounded.
+        self._sizes = {
+            name: np.hypot(1, mean * factor * np.sqrt(len(columns[0])))
+            for name, (_, mean, factor) in zip(names, scalings, strict=True)
+        }
+        self._single = cache(lambda name: _is_single_precision(terms.columns[name]))
         self._spanned: list[str] = []
-        self._basis = np.empty((len(triangle), 0))
+        #: An orthonormal basis of the spanned columns, and its coefficients on them.
+        self._basis, self._coefficients = self._vectors[roles.y][:, None][:, :0], np.eye(0)
 
     def explaining(self, name: str, others: list[str]) -> list[str] | None:
         """Return those of `others` of which the column is a linear function, or None."""
-        if np.linalg.norm(self._unexplained(name, others)) >= COLLINEARITY_TOLERANCE:
+        self._span(others)
+        left, weights = self._regression(name)
+        if not self._is_rounding(float(np.linalg.norm(left)), name, weights):
             return None
-        if not others:
-            return []
-        matrix = np.column_stack([self._vectors[other] for other in others])
-        weights = np.abs(np.linalg.lstsq(matrix, self._vectors[name])[0])
-        return [others[index] for index in np.flatnonzero(weights > 10 * COLLINEARITY_TOLERANCE)]
+        least = max(1e-6, 10 * float(np.linalg.norm(left)))
+        return [others[index] for index in np.flatnonzero(np.abs(weights) > least)]
 
     def require(self, name: str, others: list[str], group: str) -> None:
         """Refuse a column that adds nothing to the others."""
@@ -114,21 +125,56 @@ class _Spread:
             return True
         return bool(((values == 0) | (values == 1)).all() and not values.all())
 
-    def _unexplained(self, name: str, others: list[str]) -> Array:
+    def _is_rounding(self, left: float, name: str, weights: Array) -> bool:
+        """Say whether the rounding of a column, and of those that explain it, can leave this."""
+        names = [name, *self._spanned]
+        sizes = np.append(1, np.abs(weights)) * [self._sizes[each] for each in names]
+        if left <= max(LEAST_SHARE, _DOUBLE * np.linalg.norm(sizes)):
+            return True
+        if left > _SINGLE * np.linalg.norm(sizes) or name in self._terms.powers:
+            return False
+        if self._single(name):
+            return bool(left <= _SINGLE * np.linalg.norm(sizes[list(map(self._single, names))]))
+        involved = (names[index] for index in np.flatnonzero(sizes > 1e-6))
+        whole = all(_is_whole(self._terms.columns[each]) for each in involved)
+        return left < _LEAST_SHARE_IF_ROUNDED and not whole
+
+    def _span(self, others: list[str]) -> None:
         """Gram-Schmidt, with the basis kept from call to call while `others` only grows."""
         if others[: len(self._spanned)] != self._spanned:
-            self._spanned, self._basis = [], self._basis[:, :0]
+            self._spanned, self._basis, self._coefficients = [], self._basis[:, :0], np.eye(0)
         for other in others[len(self._spanned) :]:
-            left = self._residual(other)
-            self._basis = np.column_stack([self._basis, left / np.linalg.norm(left)])
+            left, weights = self._regression(other)
+            length = np.linalg.norm(left)
+            self._basis = np.column_stack([self._basis, left / length])
+            self._coefficients = np.pad(self._coefficients, (0, 1))
+            self._coefficients[:, -1] = np.append(-weights, 1) / length
         self._spanned = list(others)
-        return self._residual(name)
 
-    def _residual(self, name: str) -> Array:
-        left = self._vectors[name]
+    def _regression(self, name: str) -> tuple[Array, Array]:
+        """Return a column's residual on the spanned columns, and its coefficients."""
+        vector = left = self._vectors[name]
         for _ in range(2):  # The second pass takes out the rounding of the first.
             left = left - self._basis @ (self._basis.T @ left)
-        return left
+        return left, self._coefficients @ (self._basis.T @ vector)
+
+
+def _is_whole(values: Array) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def _is_single_precision(values: Array) -> bool:
+    """Say whether values were rounded to single precision, and perhaps then written as text."""
+    values = values[values != 0]
+    size = np.abs(values).max(initial=0)
+    if size > 1e38 or (size <= 2**24 and _is_whole(values)):
+        return False
+    few = values[:: len(values) // 100 + 1]
+    for value, single in zip(few.tolist(), few.astype(np.float32), strict=True):
+        spellings = (single, str(single), f"{float(single):.8g}", f"{float(single):.9g}")
+        if value not in map(float, spellings):
+            return False
+    return True
 
 
 def _is_constant(values: Array) -> bool:
@@ -137,19 +183,17 @@ def _is_constant(values: Array) -> bool:
     return bool(high - low <= 4 * np.finfo(float).eps * max(abs(low), abs(high)))
 
 
-def _triangle(columns: list[Array], effects: Sequence[Indices], centred: bool) -> Array:
+def _triangle(
+    columns: list[Array], scalings: list[tuple[float, float, float]], effects: Sequence[Indices]
+) -> Array:
     """Return R of the QR factors of the standardised columns, from blocks of rows."""
-    scalings = [_scaling(values, centred) for values in columns]
-    n = len(columns[0])
-    step = n if effects else max(_BLOCK_ROWS, 4 * len(columns), 2**16 // len(columns))
-    triangle = np.empty((0, len(columns)))
+    n, factors = len(columns[0]), []
+    step = n if effects else max(_BLOCK_SIZE // len(columns), 32 * len(columns))
     for start in range(0, n, step):
         pairs = zip(columns, scalings, strict=True)
         block = np.array([(v[start : start + step] / s - m) * k for v, (s, m, k) in pairs]).T
-        if effects:
-            block = Effects(effects, None).residuals(block)
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
-    return triangle
+        factors.append(triangle(Effects(effects, None).residuals(block) if effects else block))
+    return triangle(np.vstack(factors))
 
 
 def _scaling(values: Array, centred: bool) -> tuple[float, float, float]:

@@ -37,7 +37,7 @@ def anderson_rubin(terms: Regressions, level: float) -> list[ConfidenceSet]:
     if not names or not 0 < count < sample.cluster_count or (len(names) > 1 and unequal):
         return []
     critical = chdtri(count, 1 - level)
-    vectors = algebra.net(algebra["y", "endogenous"], terms.controls)
+    vectors = algebra.net(np.hstack([algebra["y"], terms.regressors]), terms.controls)
     lengths = np.sqrt(np.abs(algebra.inner(vectors, vectors).diagonal()))
     if not lengths.all() or terms.freedom(terms.controls, terms.instruments) <= 0:
         return []

@@ -11,10 +11,11 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
+from npivsim.model.conditioning import orthonormaliser
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.whitening import inverse_root
-from npivsim.solvers.span import Columns, blocks, gram, score_products
+from npivsim.solvers.span import Columns, blocks, gram, score_products, side_by_side
 
 #: Gives some rows of one column.
 Term = Callable[[slice], Array]
@@ -127,6 +128,11 @@ class Regressions:
         """An orthonormal basis of the excluded instruments, net of `controls`."""
         return self.algebra.basis(self.algebra["instruments"], self.controls)
 
+    @cached_property
+    def regressors(self) -> Array:
+        """The endogenous regressors one by one, less some function of the exogenous ones."""
+        return self.algebra["endogenous"] @ self._endogenous_lines[1]
+
     def freedom(self, *bases: Array) -> int:
         """Return the residual degrees of freedom of a regression on these bases."""
         return self.sample.n - self.sample.absorbed - sum(each.shape[1] for each in bases)
@@ -142,16 +148,40 @@ class Regressions:
 
     @cached_property
     def _linear(self) -> dict[str, list[Term]]:
-        def lines(columns: list[Array]) -> list[Term]:
-            return [_line(each) if self.constant else each.__getitem__ for each in columns]
-
+        """Each group spans its variables, given the exogenous ones. It need not be those."""
         ones = np.broadcast_to(1.0, self.sample.n).__getitem__
         return {
-            "exogenous": [ones] * self.constant + lines(self._values(self._exogenous)),
-            "instruments": lines(self._values(self._excluded)),
-            "endogenous": lines(self._values(self.endogenous)),
-            "y": lines([self.sample.y]),
+            "exogenous": [ones] * self.constant + self._lines([], self._exogenous)[0],
+            "instruments": self._instrument_lines[0],
+            "endogenous": self._endogenous_lines[0],
+            "y": [self._line(self.sample.y)],
         }
+
+    @cached_property
+    def _instrument_lines(self) -> tuple[list[Term], Array]:
+        return self._lines(self._exogenous, self._excluded)
+
+    @cached_property
+    def _endogenous_lines(self) -> tuple[list[Term], Array]:
+        return self._lines(self._exogenous, self.endogenous)
+
+    def _lines(self, known: Sequence[str], names: Sequence[str]) -> tuple[list[Term], Array]:
+        """Return well-conditioned columns for what variables add to known ones.
+
+        The matrix that comes second maps them back to the variables, net of the known ones.
+        """
+        if not names:
+            return [], np.eye(0)
+        columns, own = side_by_side(self._values([*known, *names])), slice(len(known), None)
+        change = orthonormaliser(self.sample, columns, self.constant)
+        if change is None:
+            return [self._line(each) for each in self._values(names)], np.eye(len(names))
+        lines = np.ascontiguousarray(change(columns)[:, own].T)
+        return [each.__getitem__ for each in lines], np.linalg.inv(change.transform[own, own])
+
+    def _line(self, values: Array) -> Term:
+        origin = self.sample.mean(values) if self.constant else 0.0
+        return lambda rows: values[rows] - origin
 
     def _values(self, names: Sequence[str]) -> list[Array]:
         sample, roles = self.sample, self.sample.roles
@@ -168,11 +198,12 @@ class Regressions:
             return []
         linear = Algebra(self.sample, self._linear)
         basis = linear.basis(linear["instruments"], linear.basis(linear["exogenous"]))
-        predictions = basis @ linear.inner(basis, linear["endogenous"][:, -count:])
-        slopes = np.zeros((self.sample.w.shape[1], count))
-        slopes[np.isin(self.sample.roles.w, self._excluded)] = linear["instruments"].T @ predictions
+        regressors = linear["endogenous"] @ self._endogenous_lines[1][:, -count:]
+        on_lines = linear["instruments"].T @ basis @ linear.inner(basis, regressors)
+        slopes = np.linalg.solve(self._instrument_lines[1], on_lines)
+        indices = side_by_side([each - each.mean() for each in instruments]) @ slopes
         # Rounding keeps equal instruments at equal indices.
-        return [(each / (each.std() or 1)).round(9) for each in (self.sample.w @ slopes).T]
+        return [(each / (each.std() or 1)).round(9) for each in indices.T]
 
 
 def _line(values: Array) -> Term:

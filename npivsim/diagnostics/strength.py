@@ -59,7 +59,7 @@ def first_stage(terms: Regressions) -> list[Statistic]:
     instruments, controls, names = terms.instruments, terms.controls, terms.endogenous
     count, found = instruments.shape[1], []
     for k, name in enumerate(names if count else ()):
-        test = wald_test(terms, terms.algebra["endogenous"][:, [k]], instruments, controls, count)
+        test = wald_test(terms, terms.regressors[:, [k]], instruments, controls, count)
         found.append(Statistic("first_stage", name, f"the instruments do not move {name}", *test))
     for k, name in enumerate(names if 1 < len(names) <= count else ()):
         own = _own_part(terms, k, instruments)
@@ -70,7 +70,7 @@ def first_stage(terms: Regressions) -> list[Statistic]:
 
 
 def _own_part(terms: Regressions, k: int, instruments: Array) -> Array:
-    regressors = terms.algebra["endogenous"]
+    regressors = terms.regressors
     predicted = terms.algebra.inner(instruments, regressors)
     lengths = np.sqrt(terms.algebra.inner(regressors, regressors).diagonal())
     others, scaled = (np.delete(each / lengths, k, axis=1) for each in (regressors, predicted))

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model.fit import Basis
+from npivsim.model.conditioning import RestoredFit, conditioned, orthonormaliser
+from npivsim.model.fit import Basis, Fit
 from npivsim.model.method import Method, Operator, Solved, role_refusal
 from npivsim.model.options import BOOLEAN, between, option
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
-from npivsim.numerics.whitening import whitening
+from npivsim.numerics.whitening import LEAST_SHARE, triangle
 from npivsim.solvers.span import Span, instrument_span
 from npivsim.solvers.two_stage import Projection, TwoStageFit, two_stage_fit
 
@@ -43,7 +44,12 @@ class Ols(Method):
         return 20
 
     def prepare(self, sample: Sample) -> Operator:
-        return Solved(two_stage_fit(sample, self._line(sample), self._instruments(sample)))
+        if change := conditioned(sample, self.intercept):
+            return Solved(RestoredFit(self._fit(change.sample), change))
+        return Solved(self._fit(sample))
+
+    def _fit(self, sample: Sample) -> Fit:
+        return two_stage_fit(sample, self._line(sample), self._instruments(sample))
 
     def _instruments(self, sample: Sample) -> Span | None:
         return None
@@ -78,8 +84,11 @@ class Tsls(Ols):
         return super().refusal(roles)
 
     def _instruments(self, sample: Sample) -> Span:
-        origin = sample.w.mean(axis=0) if self.intercept else 0.0
-        return instrument_span(sample, lambda rows: self._with_constant(sample.w[rows] - origin))
+        w = sample.w
+        if change := orthonormaliser(sample, w, self.intercept):
+            return instrument_span(sample, lambda rows: self._with_constant(change(w[rows])))
+        origin = sample.mean(w) if self.intercept else 0.0
+        return instrument_span(sample, lambda rows: self._with_constant(w[rows] - origin))
 
 
 @dataclass(frozen=True)
@@ -91,17 +100,18 @@ class Liml(Tsls):
 
     fuller: float = option(_FULLER, "Fuller's constant, usually 1 or 4; 0 is plain LIML", 0.0)
 
-    def prepare(self, sample: Sample) -> Operator:
-        span = self._instruments(sample)
-        projection = Projection(sample, self._line(sample), span)
+    def _fit(self, sample: Sample) -> Fit:
+        span, line = self._instruments(sample), self._line(sample)
+        projection, whole = Projection(sample, line, span), Projection(sample, line, None)
         freedom = sample.n - sample.absorbed - span.rank
         if freedom <= 0:
             raise EstimationError("liml needs more rows than instruments.")
         projected = np.column_stack([projection.projected, projection.target])
-        whitened = projected @ whitening(projection.products)
+        factor = triangle(np.column_stack([whole.projected, whole.target]))
         # 1 - 1 / kappa is the least squared canonical correlation of A with the instruments. It is
         # 0 where the model is just identified, and any kappa serves where y is fitted exactly.
-        least = 0.0
-        if span.rank >= whitened.shape[1] == projected.shape[1]:
+        least, rounding = 0.0, LEAST_SHARE * np.linalg.norm(factor, axis=0)
+        if span.rank >= len(rounding) and (np.abs(factor.diagonal()) > rounding).all():
+            whitened = np.linalg.solve(factor.T, projected.T)
             least = np.linalg.svd(whitened, compute_uv=False)[-1] ** 2
-        return Solved(TwoStageFit(projection, 1 / (1 - least) - self.fuller / freedom))
+        return TwoStageFit(projection, 1 / (1 - least) - self.fuller / freedom)

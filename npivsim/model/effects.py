@@ -66,10 +66,11 @@ class Effects:
 
     def residuals(self, columns: Array) -> Array:
         """Return what the effects leave of columns of shape (n, k)."""
-        left = self._within(columns)
-        if self._dummies:
-            size = np.sqrt(self._weights @ np.square(columns))
-            left -= self._within(self._rest @ self._solve(self._sums @ left, size))
+        left, sizes = self._once(columns), self._sizes(columns)
+        # The error is relative to the whole column, so it counts where little of that is left.
+        again = self._sizes(left) < 1e-3 * sizes
+        if again.any():
+            left[:, again] = self._once(left[:, again])
         return left
 
     @cached_property
@@ -87,6 +88,15 @@ class Effects:
         redundant = sum(connected_components(graph, return_labels=False) for graph in graphs)
         return len(self._totals) + self._rest.shape[1] - redundant
 
+    def _once(self, columns: Array) -> Array:
+        left = self._within(columns)
+        if self._dummies:
+            left -= self._within(self._rest @ self._solve(self._sums @ left, columns))
+        return left
+
+    def _sizes(self, columns: Array) -> Array:
+        return np.sqrt(np.einsum("i,ij,ij->j", self._weights, columns, columns))
+
     def _within(self, columns: Array) -> Array:
         return columns - (self._means @ columns)[self._codes]
 
@@ -96,7 +106,7 @@ class Effects:
         complement = (self._own - self._shared @ self._shares).toarray()
         return inverse_root(complement / (scale * scale.T), unit=1) / scale
 
-    def _solve(self, sums: Array, sizes: Array) -> Array:
+    def _solve(self, sums: Array, columns: Array) -> Array:
         from scipy.sparse.linalg import LinearOperator, cg
 
         if len(sums) <= _DIRECT_LEVELS:
@@ -109,7 +119,7 @@ class Effects:
 
         operator = LinearOperator(self._own.shape, balanced, dtype=float)
         solution = np.empty_like(sums)
-        for k, size in enumerate(sizes):
+        for k, size in enumerate(self._sizes(columns)):
             found, unfinished = cg(operator, sums[:, k] / scale, rtol=0, atol=1e-12 * size + 1e-300)
             if unfinished:
                 raise EstimationError(

@@ -124,6 +124,12 @@ class Sample:
         of_clusters = 1.0 if self.clusters is None else count / max(count - 1, 1)
         return of_clusters * self.n / max(self.n - lost, 1)
 
+    def mean(self, columns: Array) -> Array:
+        """Return the mean of each column of shape (n,) or (n, k), under the weights."""
+        if self.weights is None:
+            return columns.mean(axis=0)
+        return np.square(self.root_weights) @ columns / self.n
+
     def adjusted(self, columns: Array) -> Array:
         """Take the effects out, keep the overall mean, and multiply by `root_weights`.
 
@@ -157,7 +163,7 @@ class Sample:
         left = self._projection.residuals(varying)
         before, after = (np.einsum("ij,ij->j", each, each) for each in (varying, left))
         # What is left of a column that the effects explain is rounding, not variation.
-        left[:, after <= 1e-18 * before] = 0
+        left[:, after <= 1e-22 * before] = 0
         return left + mean
 
     @cached_property

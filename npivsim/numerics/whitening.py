@@ -1,4 +1,4 @@
-"""Maps from columns to orthonormal ones, given their cross-products."""
+"""Maps from columns to orthonormal ones, and the tolerances at which they lose rank."""
 
 import numpy as np
 
@@ -6,6 +6,19 @@ from npivsim.numerics.arrays import Array, Indices
 
 #: A direction whose square is below this share of the largest is taken for rounding.
 RANK_TOLERANCE = 1e-11
+#: Without cross-products, this share of a column's length can still be told from rounding.
+LEAST_SHARE = 1e-10
+
+
+def triangle(columns: Array) -> Array:
+    """Return R of the QR factors: short columns with the lengths and angles of the given ones."""
+    width = columns.shape[1]
+    # Blocks of rows stay in the cache.
+    step, factor = max(2048, 4 * width, 2**16 // width), np.empty((0, width))
+    for start in range(0, len(columns), step):
+        stacked = np.vstack([factor, columns[start : start + step]])
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return factor
 
 
 def inverse_root(

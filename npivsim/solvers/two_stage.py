@@ -9,6 +9,7 @@ from npivsim.errors import EstimationError
 from npivsim.model.fit import Basis, Fit, Query
 from npivsim.model.sample import Sample, latest
 from npivsim.numerics.arrays import Array
+from npivsim.numerics.whitening import LEAST_SHARE
 from npivsim.solvers.span import (
     WHOLE_ROWS,
     Columns,
@@ -75,7 +76,7 @@ class TwoStageFit(Fit):
         self.projection, self._kappa, self.basis = projection, kappa, projection.basis
         self._count, scale = projection.sample.x.shape[1], projection.scale
         left, values, right = np.linalg.svd(projection.projected / scale, full_matrices=False)
-        if len(values) < len(scale) or values[-1] <= 1e-10 * values[0]:
+        if len(values) < len(scale) or values[-1] <= LEAST_SHARE * values[0]:
             absorbed = " with each other or the fixed effects" * bool(projection.sample.effects)
             raise EstimationError(
                 f"the {len(scale)} coefficients are not identified: the regressors are "
@@ -85,20 +86,20 @@ class TwoStageFit(Fit):
         self._left, self._half = left, right.T / values / scale[:, None]
         self._bread, self.width = self._half, len(scale)
         if kappa == 1:
-            self._solution = (self._half @ left.T) @ projection.target
+            self.solution = (self._half @ left.T) @ projection.target
         else:
             raw = (1 - kappa) * self._half.T @ projection.products[:-1]
             moments = raw[:, :-1] @ self._half + kappa * np.eye(len(scale))
             self._bread = self._half @ np.linalg.inv(moments)
-            self._solution = self._bread @ (raw[:, -1] + kappa * left.T @ projection.target)
-        self.beta, self.coefficients = self._solution[: self._count], self._solution[self._count :]
+            self.solution = self._bread @ (raw[:, -1] + kappa * left.T @ projection.target)
+        self.beta, self.coefficients = self.solution[: self._count], self.solution[self._count :]
 
     def curve(self, query: Query) -> Array:
         return self.basis.rows(query) @ self.coefficients
 
     def residuals(self) -> Array:
         sample, regressors = self.projection.sample, self.projection.regressors
-        fitted = np.concatenate([regressors[rows] @ self._solution for rows in blocks(regressors)])
+        fitted = np.concatenate([regressors[rows] @ self.solution for rows in blocks(regressors)])
         left = self.projection.y - fitted
         return left if sample.weights is None else left / sample.root_weights
 
@@ -122,6 +123,10 @@ class TwoStageFit(Fit):
             return None
         return self._split(self._root, query)
 
+    def influences(self, rows: slice) -> Array:
+        """Return these rows' weights in each coefficient, times their residuals."""
+        return self._row_scores(rows) @ self._bread.T
+
     @cached_property
     def _root(self) -> Array:
         values, vectors = np.linalg.eigh(score_products(self.projection.sample, self._scores()))
@@ -131,16 +136,19 @@ class TwoStageFit(Fit):
         projection, span = self.projection, self.projection.span
         sample, regressors = projection.sample, projection.regressors
         for rows in blocks(regressors, span.columns if span else regressors):
-            residuals = projection.y[rows] - regressors[rows] @ self._solution
-            yield rows, self._directions(rows) * residuals[:, None]
+            yield rows, self._row_scores(rows)
         if sample.nested_effects:
             # phi's level makes the effects average zero. They are drawn with their clusters, so
             # that average has an error, of which residuals within a cluster show nothing.
             everything, root = slice(None), sample.root_weights
-            effects = sample.y - projection.unadjusted(everything) @ self._solution
+            effects = sample.y - projection.unadjusted(everything) @ self.solution
             effects -= self.residuals()
             level = root @ self._directions(everything) / sample.n
             yield everything, np.outer(np.square(root) * effects, level)
+
+    def _row_scores(self, rows: slice) -> Array:
+        residuals = self.projection.y[rows] - self.projection.regressors[rows] @ self.solution
+        return self._directions(rows) * residuals[:, None]
 
     def _directions(self, rows: slice) -> Array:
         if self.projection.span is None:

@@ -31,9 +31,14 @@ def two_stage_grid(
 
     A pair that does not identify its coefficients gives NaN. Each basis must span the constant.
     """
-    mean_x, scale_x = sample.x.mean(axis=0), sample.x.std(axis=0) * np.sqrt(sample.n)
-    count, mean_y, at_points = len(mean_x), sample.y.mean(), bases(query.points)
-    projected, ranks = _projections(sample, bases, instruments)
+    linear = np.column_stack([sample.y, sample.x])
+    means = sample.mean(linear)
+    linear -= means
+    if sample.effects:
+        linear = sample.adjusted(linear) / sample.root_weights[:, None]
+    mean_y, mean_x, scale_x = means[0], means[1:], np.linalg.norm(linear[:, 1:], axis=0)
+    count, at_points = len(mean_x), bases(query.points)
+    projected, ranks = _projections(sample, linear, bases, instruments)
     projected[1 : 1 + count] /= scale_x[:, None, None]
     numbers = np.full((len(at_points), len(ranks), count + len(query.points)), np.nan)
     widths = np.array([each.shape[1] for each in at_points])
@@ -67,14 +72,12 @@ def _solved(products: Array, count: int) -> Array:
 
 
 def _projections(
-    sample: Sample, bases: Bases, instruments: Sequence[ColumnGroup]
+    sample: Sample, linear: Array, bases: Bases, instruments: Sequence[ColumnGroup]
 ) -> tuple[Array, Array]:
     """Return the coordinates of (y, x, every basis) in each span, and the spans' ranks.
 
-    The axes are column, span and coordinate. The last is padded with zeros.
+    `linear` is (y, x), centred. The axes are column, span and coordinate, padded with zeros.
     """
-    linear = np.column_stack([sample.y, sample.x])
-    linear -= linear.mean(axis=0)
     crossed, width, at_cells = _crosser(sample, bases)
     whole = sample.n <= WHOLE_ROWS or bool(sample.effects)
     found = []

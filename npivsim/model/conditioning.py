@@ -1,0 +1,133 @@
+"""Nearly collinear columns, such as a year with its square and cube, replaced by orthonormal ones.
+
+Methods work on cross-products, which lose twice as many digits as the columns do. So where x is
+ill-conditioned they are given (x - origin) T instead, which spans the same model, and their
+coefficients are mapped back. Which columns are redundant is decided before, on reading the data.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npivsim.model.fit import Fit, Query
+from npivsim.model.sample import Sample, latest
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.whitening import LEAST_SHARE, triangle
+
+#: Standardised columns are left as they are up to this condition number,
+_MOST_CONDITION = 100.0
+#: and while no mean is more than this many standard deviations from zero.
+_FARTHEST_MEAN = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Orthonormaliser:
+    """The map to (columns - origin) @ transform. Each new column uses only those up to its own."""
+
+    origin: Array
+    transform: Array
+
+    def __call__(self, columns: Array) -> Array:
+        return (columns - self.origin) @ self.transform
+
+
+def orthonormaliser(sample: Sample, columns: Array, constant: bool) -> Orthonormaliser | None:
+    """Return the map to columns that are orthonormal under the sample's weights and effects.
+
+    They are centred if the model has a `constant`. Returns None where the columns are well
+    conditioned as they are, or are collinear but for rounding.
+    """
+    if not columns.size:
+        return None
+    origin = sample.mean(columns) if constant else np.zeros(columns.shape[1])
+    varying = sample.adjusted(columns - origin)
+    products = varying.T @ varying / sample.n
+    spread = np.sqrt(products.diagonal())
+    if not (spread.all() and np.isfinite(spread).all()):
+        return None
+    if (np.abs(origin) <= _FARTHEST_MEAN * spread).all():
+        if len(spread) == 1:
+            return None
+        values = np.linalg.eigvalsh(products / spread / spread[:, None])
+        if values[-1] <= _MOST_CONDITION**2 * values[0]:
+            return None
+    factor = triangle(varying) / np.sqrt(sample.n)
+    rounding = np.maximum(LEAST_SHARE / 10 * spread, np.finfo(float).eps * np.abs(origin))
+    if len(factor) < len(spread) or (np.abs(factor.diagonal()) <= rounding).any():
+        return None
+    factor *= np.sign(factor.diagonal())[:, None]
+    return Orthonormaliser(origin, np.triu(np.linalg.inv(factor / spread)) / spread[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    """A sample whose x is (x - origin) @ transform. Its exogenous x are replaced in w too."""
+
+    sample: Sample
+    origin: Array
+    transform: Array
+
+    def beta(self, of_beta: Array) -> Array:
+        """Map this sample's beta, or a matrix with a row for each term, to the given sample's."""
+        return self.transform @ of_beta
+
+    def curve(self, of_beta: Array, of_curve: Array, query: Query) -> Array:
+        """Map this sample's curve likewise. phi is at x = 0, so its level moves."""
+        if query.derivative is not None:
+            return of_curve
+        return of_curve - self.origin @ self.transform @ of_beta
+
+
+def conditioned(sample: Sample, constant: bool = True) -> Conditioned | None:
+    """Return the sample with orthonormal x, or None where its own x serves."""
+    if not sample.roles.x:
+        return None
+    return latest(sample, "conditioned", constant, lambda: _condition(sample, constant))
+
+
+def _condition(sample: Sample, constant: bool) -> Conditioned | None:
+    roles = sample.roles
+    # The exogenous columns come first, so that no endogenous one is mixed into them.
+    order = sorted(range(len(roles.x)), key=lambda k: roles.x[k] not in roles.w)
+    found = orthonormaliser(sample, sample.x[:, order], constant)
+    if found is None:
+        return None
+    back = np.argsort(order)
+    origin, transform = found.origin[back], found.transform[np.ix_(back, back)]
+    x, w = (sample.x - origin) @ transform, sample.w.copy()
+    for k, name in enumerate(roles.w):
+        if name in roles.x:
+            w[:, k] = x[:, roles.x.index(name)]
+    new = replace(sample, x=x, w=w)
+    latest(new, "conditioned", constant, lambda: None)
+    return Conditioned(new, origin, transform)
+
+
+class RestoredFit(Fit):
+    """A fit on a conditioned sample, in terms of the given sample's x."""
+
+    def __init__(self, inner: Fit, change: Conditioned) -> None:
+        self.inner, self._change = inner, change
+        self.beta, self.flags, self.width = change.beta(inner.beta), inner.flags, inner.width
+
+    def curve(self, query: Query) -> Array:
+        return self._change.curve(self.inner.beta, self.inner.curve(query), query)
+
+    def residuals(self) -> Array:
+        return self.inner.residuals()
+
+    def weights(self, query: Query) -> tuple[Array, Array] | None:
+        return self._restored(self.inner.weights(query), query)
+
+    def extra_scores(self, query: Query) -> tuple[Array, Array] | None:
+        return self._restored(self.inner.extra_scores(query), query)
+
+    def covariance_root(self, query: Query) -> tuple[Array, Array] | None:
+        return self._restored(self.inner.covariance_root(query), query)
+
+    def _restored(
+        self, parts: tuple[Array, Array] | None, query: Query
+    ) -> tuple[Array, Array] | None:
+        if parts is None:
+            return None
+        return self._change.beta(parts[0]), self._change.curve(*parts, query)
