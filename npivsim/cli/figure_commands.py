@@ -12,7 +12,7 @@ from npivsim.cli.shell import echo, out_option
 @out_option
 def plot(names: tuple[str, ...], out: Path) -> None:
     """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
-    from npivsim.figures.layered import write_figures
+    from npivsim.figures.gallery import write_figures
     from npivsim.folders.finding import open_folder, result_folders
     from npivsim.progress import showing_progress
 

@@ -26,6 +26,8 @@ class Sketch:
     draw: Callable[[], Canvas]
     #: True for a further page of a diagnostic plot.
     continues: bool = False
+    #: What the report says under it.
+    note: str = ""
 
 
 def drawn(sketches: Sequence[Sketch], finish: Callable[[Sketch], Drawn]) -> list[Drawn]:

@@ -1,72 +1,29 @@
-"""All the figures of a study: those that its file describes, then the diagnostic plots."""
+"""A study file's figures of layers: the truth, samples and estimates against z."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from npivsim.analysis.results import Results
 from npivsim.csv_text import Row, number
-from npivsim.disk import write_atomically
-from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, signature, style
-from npivsim.figures.drawing import Sketch, drawn
-from npivsim.figures.standard import NAMES, diagnostics
-from npivsim.study.figure_specs import FROM_DRAWS, Figure, Layer
+from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, style
+from npivsim.figures.drawing import Sketch
+from npivsim.study.figure_specs import FROM_DRAWS, MOST_LAYERED_PANELS, Figure, Layer
 from npivsim.tables.grouping import column, grouped
 
-_MOST_PANELS = 9
-_FORMATS = ("png", "pdf")
-_DIAGNOSTIC = re.compile(rf"({'|'.join(NAMES)})(_[2-4])?(_diagnostic)?")
 
-
-def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
-    """Yield the study's figures, undrawn. `brief` is for the report, which shows first pages."""
-    described = grouped(results.files["figures"], ["figure"])
-    for (name,), rows in described.items():
-        figure, panels = results.study.figures[name], len({row["panel"] for row in rows})
-        yield Sketch(name, figure.title, panels, partial(_described, figure, rows))
-    for sketch in diagnostics(results, brief):
-        yield replace(sketch, name=sketch.name + "_diagnostic" * ((sketch.name,) in described))
-
-
-def write_figures(studies: Sequence[Results]) -> list[Path]:
-    """Write each figure as PNG and PDF, remove those that a study no longer has, and list them."""
-    planned = [(each.folder / "figures", sketch) for each in studies for sketch in sketches(each)]
-    paths = []
-    for (folder, sketch), files in zip(
-        planned, drawn([each for _, each in planned], _files), strict=True
-    ):
-        for format, content in files.items():
-            paths.append(folder / f"{sketch.name}.{format}")
-            write_atomically(paths[-1], content)
-    for results in studies:
-        for path in set((results.folder / "figures").glob("*")) - set(paths):
-            if _was_drawn_here(path) and not any(map(path.samefile, paths)):
-                path.unlink()
-    return paths
-
-
-def _files(sketch: Sketch) -> dict[str, bytes]:
-    canvas = sketch.draw()
-    return {format: canvas.image(format, name=sketch.name) for format in _FORMATS}
-
-
-def _was_drawn_here(path: Path) -> bool:
-    """Tell a figure of `plot` from a user's file. Version 0.1.0 did not sign its figures."""
-    if path.suffix[1:] not in _FORMATS or not path.is_file():
-        return False
-    content = path.read_bytes()
-    unsigned = _DIAGNOSTIC.fullmatch(path.stem) and b"Matplotlib" in content
-    return bool(unsigned) or signature(path.stem).encode() in content
+def layered_sketch(name: str, figure: Figure, rows: list[Row]) -> Sketch:
+    """Return the figure of these rows of figures.csv, undrawn."""
+    panels = len({row["panel"] for row in rows})
+    return Sketch(name, figure.title, panels, partial(_described, figure, rows))
 
 
 def _described(figure: Figure, rows: list[Row]) -> Canvas:
-    panels = list(grouped(rows, ["panel"]).items())[:_MOST_PANELS]
-    canvas = Canvas(figure.title, len(panels))
+    panels = list(grouped(rows, ["panel"]).items())[:MOST_LAYERED_PANELS]
+    canvas = Canvas(figure.title, len(panels), formulas=figure.math)
+    xlabel = "z" if figure.xlabel is None else figure.xlabel
+    ylabel = "phi(z)" if figure.ylabel is None else figure.ylabel
     for axes, ((title,), own) in zip(canvas.axes, panels, strict=True):
         lines = 0
         layers = grouped(_within_draws(figure, own), ["layer"])
@@ -75,13 +32,18 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
             for (label,), points in cells.items():
                 alone = len(cells) == 1 or (layer.draw == "criterion" and label != "chosen")
                 shown = layer.label or label if alone else f"{layer.label} {label}".strip()
-                _draw(axes, layer, points, literal(shown or layer.draw), lines)
+                _draw(axes, layer, points, canvas.text(shown or layer.draw, 80), lines)
                 lines += layer.draw in ("estimate", "mean", "criterion")
-        canvas.name_panel(axes, title if len(panels) > 1 else "", figure.xlabel, figure.ylabel)
+        canvas.name_panel(axes, title if len(panels) > 1 else "", xlabel, ylabel)
         if figure.scale != "linear" and any(each.draw == "criterion" for each in figure.layers):
             axes.set(xscale="log", yscale="log")
         if isinstance(figure.range, list) and figure.range[0] < figure.range[1]:
             axes.set_xlim(*figure.range)
+    if figure.share == "all":
+        canvas.share(canvas.axes)
+    elif figure.share == "rows":
+        for _, row in groupby(zip(canvas.places, canvas.axes, strict=True), lambda p: p[0][0]):
+            canvas.share([axes for _, axes in row])
     return canvas
 
 

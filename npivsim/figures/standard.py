@@ -2,29 +2,36 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from npivsim.analysis.grids import grid_options
+from npivsim.analysis.ranking import Standing
+from npivsim.analysis.rates import fitted_slope
 from npivsim.analysis.results import Results, columns_of
-from npivsim.csv_text import Row, number
-from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, style
+from npivsim.analysis.verdicts import Z_LIMIT
+from npivsim.csv_text import Row, is_number, number
+from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, mark_values, style
 from npivsim.figures.drawing import Sketch
+from npivsim.figures.measured import ring_failures
+from npivsim.figures.relative import relative_sketch
 from npivsim.study.keys import varying
-from npivsim.tables.display import heading, interval_label
+from npivsim.study.measure_registry import find_measure, interval_label
+from npivsim.tables.entries import best_cells
 from npivsim.tables.grouping import caption, column, grouped
 
 _PANELS, _LINES, _INTERVAL_ROWS, _PAGES = 12, 12, 36, 4
 _VERDICTS = {"agrees": (COLOURS[0], "o"), "differs": (COLOURS[1], "X"), "inconclusive": (GREY, "s")}
 
 #: The names of the plots' files, before any number of a page.
-NAMES = ("published", "mse_grid", "convergence", "curves", "beta", "coverage")
+NAMES = ("published", "relative_mse", "mse_grid", "convergence", "curves", "beta", "coverage")
 
 #: Draws a panel from its rows, and returns the labels of its two axes.
-Painter = Callable[[Axes, list[Row]], tuple[str, str]]
+Painter = Callable[[Canvas, Axes, list[Row]], tuple[str, str]]
+#: The keys that a cell keeps at every sample size.
+Line = frozenset[tuple[str, str]]
 
 log = logging.getLogger("npivsim")
 
@@ -33,6 +40,7 @@ def diagnostics(results: Results, brief: bool) -> Iterator[Sketch]:
     """Yield each page of each plot. With `brief`, a page has half as many panels."""
     plots = _Plots(results, brief)
     yield from plots.published()
+    yield from relative_sketch(results)
     yield from plots.tuning()
     yield from plots.convergence()
     yield from plots.curves()
@@ -52,6 +60,9 @@ class _Plots:
             for row in self._files["summary"]
             if row["measure"] == "mse" and number(row["value"]) > 0
         ]
+        self._best_cells = best_cells(results)
+        grids = grouped(self._mse, self._outer)
+        self._of_a_grid = {keys for keys, cells in grids.items() if len(cells) > 1}
         # A parameter that is fixed within each design says nothing that the design's label lacks.
         designs = results.study.designs.values()
         fixed = {k for d in designs for k in d.parameters}
@@ -66,7 +77,10 @@ class _Plots:
             for row in self._files["comparison"]
             if row["verdict"] != "missing"
         ]
-        title = "Published against replicated values, with 2 Monte Carlo standard errors"
+        title = (
+            f"Our values against the published ones. A bar reaches {Z_LIMIT:g} standard errors of "
+            "their difference each way, as the verdict allows"
+        )
         yield from self._pages("published", title, rows, ["measure"], _against_published)
 
     def tuning(self) -> Iterator[Sketch]:
@@ -90,21 +104,28 @@ class _Plots:
         series = grouped(rows, [key for key in self._outer if key != "n"]).values()
         rows = [row for each in series if len(each) > 2 for row in each]
         names = [key for key in self._outer if key not in ("n", "estimator")]
-        title = "MSE against the sample size, at the best tuning of any grid"
-        yield from self._pages(
-            "convergence", title, rows, names, partial(_against_size, list(self._estimators))
-        )
+        title = "MSE against the sample size, with bars of 2 Monte Carlo standard errors"
+        rated = {
+            frozenset((key, row[key]) for key in self._keys if key != "n" and row[key])
+            for row in self._files["rates"]
+        }
+        paint = partial(_against_size, list(self._estimators), rated)
+        yield from self._pages("convergence", title, rows, names, paint, best=True)
 
     def curves(self) -> Iterator[Sketch]:
         rows = self._best([row for row in self._files["curves"] if row["target"] == "phi"])
-        title = "The mean of phi and its estimation band, at the best tuning of any grid"
+        title = (
+            "The mean estimate of phi, and the band around the truth that holds "
+            f"{100 * self._results.study.level:g}% of the estimates at each point"
+        )
         columns = columns_of("curves", self._results.study)
         others = columns[columns.index("z") + 1 : columns.index("truth")]
-        yield from self._pages("curves", title, rows, self._keys, partial(_mean_curve, others))
+        paint = partial(_mean_curve, others)
+        yield from self._pages("curves", title, rows, self._keys, paint, best=True)
 
     def distributions(self) -> Iterator[Sketch]:
         rows, title = self._best(self._files["distribution"]), "The distribution of beta"
-        yield from self._pages("beta", title, rows, self._keys, _histogram)
+        yield from self._pages("beta", title, rows, self._keys, _histogram, best=True)
 
     def coverage(self) -> Iterator[Sketch]:
         rows = [
@@ -113,33 +134,36 @@ class _Plots:
             if row["coverage"]
         ]
         names = [*self._telling(rows, self._keys), "interval"]
-        title = "Coverage, with 2 Monte Carlo standard errors"
+        title = "Coverage, with bars of 2 Monte Carlo standard errors"
         for name, page in self._paginated("coverage", [[row] for row in rows], _INTERVAL_ROWS):
             draw = partial(_coverage, title, [row for (row,) in page], names)
             yield Sketch(name, title, 1 + len(page) // 12, draw, name != "coverage")
 
     def _best(self, rows: list[Row]) -> list[Row]:
-        """Keep the rows of each grid's cell with the least MSE."""
+        """Keep the rows of each grid's best cell."""
         return [row for row in rows if tuple(row[key] for key in self._keys) in self._best_cells]
-
-    @cached_property
-    def _best_cells(self) -> set[tuple[str, ...]]:
-        groups = grouped(self._mse, self._outer).values()
-        return set(
-            grouped((min(g, key=lambda row: number(row["value"])) for g in groups), self._keys)
-        )
 
     def _telling(self, rows: list[Row], names: list[str]) -> list[str]:
         return [name for name in varying(rows, names) if name not in self._silent]
 
     def _pages(
-        self, name: str, title: str, rows: list[Row], by: list[str], paint: Painter
+        self,
+        name: str,
+        title: str,
+        rows: list[Row],
+        by: list[str],
+        paint: Painter,
+        best: bool = False,
     ) -> Iterator[Sketch]:
+        """With `best`, the rows are of best cells, and a page that shows a grid's says so."""
         names = self._telling(rows, by) or by
         size = _PANELS // 2 if self._brief else _PANELS
         for file, page in self._paginated(name, list(grouped(rows, by).values()), size):
-            draw = partial(_panels, title, page, names, paint)
-            yield Sketch(file, title, len(page), draw, file != name)
+            shown = grouped((row for panel in page for row in panel), self._outer) if best else {}
+            chosen = not self._of_a_grid.isdisjoint(shown)
+            heading = title + ". Of a tuning grid, the best cell is shown" * chosen
+            draw = partial(_panels, heading, page, names, paint)
+            yield Sketch(file, heading, len(page), draw, file != name)
 
     def _paginated(
         self, name: str, panels: list[list[Row]], size: int
@@ -156,61 +180,79 @@ class _Plots:
 def _panels(title: str, page: list[list[Row]], names: list[str], paint: Painter) -> Canvas:
     canvas = Canvas(title, len(page))
     for axes, own in zip(canvas.axes, page, strict=True):
-        canvas.name_panel(axes, caption(own[0], names), *paint(axes, own))
+        canvas.name_panel(axes, caption(own[0], names), *paint(canvas, axes, own))
     return canvas
 
 
-def _against_size(estimators: list[str], axes: Axes, rows: list[Row]) -> tuple[str, str]:
+def _against_size(
+    estimators: list[str], rated: set[Line], canvas: Canvas, axes: Axes, rows: list[Row]
+) -> tuple[str, str]:
+    """Where the study asks for a rate, the fitted line is drawn and the legend has its slope."""
     for (label,), own in grouped(rows, ["estimator"]).items():
-        index = estimators.index(label)
+        own = sorted(own, key=lambda row: int(row["n"]))
         n, mse, errors = (column(own, name) for name in ("n", "value", "mcse"))
-        axes.errorbar(n, mse, errors, label=literal(label), **style(index, True))
+        look = style(estimators.index(label), True)
+        if any(line <= own[0].items() and line <= own[-1].items() for line in rated):
+            slope = fitted_slope(n, mse, errors).value
+            fitted = np.exp(np.log(mse).mean() + slope * (np.log(n) - np.log(n).mean()))
+            axes.plot(n, fitted, color=look["color"], lw=3, alpha=0.25)
+            label += f": slope {slope:.2f}"
+        axes.plot(n, mse, label=literal(label, 44), **look)
+        axes.errorbar(n, mse, 2 * errors, fmt="none", ecolor=look["color"], elinewidth=0.9)
+        ring_failures(axes, n, mse, own)
     axes.set(xscale="log", yscale="log")
-    axes.set_xticks(n, [f"{size:.0f}" for size in n])
-    axes.legend(fontsize=7, framealpha=0.6)
+    mark_values(axes, column(rows, "n").tolist())
+    canvas.legend_under(axes)
     return "n", "MSE"
 
 
-def _mse_lines(grid: list[str], axes: Axes, rows: list[Row]) -> tuple[str, str]:
+def _mse_lines(grid: list[str], canvas: Canvas, axes: Axes, rows: list[Row]) -> tuple[str, str]:
     """The option with the most values lies along the axis, and the others make the lines."""
     options = varying(rows, grid)
     along = max(options, key=lambda name: len({row[name] for row in rows}))
     others = [name for name in options if name != along]
     lines = list(grouped(rows, others).values())
-    lines.sort(key=lambda line: column(line, "value").min() if len(lines) > _LINES else 0)
+    title = ", ".join(others) + f" (the best {_LINES} of {len(lines)})" * (len(lines) > _LINES)
+    if len(lines) > _LINES:
+        lines.sort(key=lambda line: min(map(_standing, line)))
+    numeric = all(is_number(row[along]) for row in rows)
     for index, line in enumerate(lines[:_LINES]):
-        x = np.array([literal(row[along]) for row in line])
-        with suppress(ValueError):
-            x = column(line, along)
-        order, label = np.argsort(x), literal(caption(line[0], others))
-        axes.plot(x[order], column(line, "value")[order], label=label, **style(index, True))
-    if x.dtype == float and 0 < 20 * x.min() < x.max():
-        axes.set_xscale("log")
-    elif x.dtype == float and len(x) <= 5:
-        axes.set_xticks(x)
+        line = sorted(line, key=lambda row: number(row[along]) if numeric else 0)
+        x = column(line, along) if numeric else np.array([literal(row[along]) for row in line])
+        label = literal(", ".join(line[0][name] for name in others))
+        axes.plot(x, column(line, "value"), label=label, **style(index, True))
+        ring_failures(axes, x, column(line, "value"), line)
+    if numeric:
+        x = column(rows, along)
+        axes.set_xscale("log" if 0 < 20 * x.min() < x.max() else "linear")
+        mark_values(axes, x.tolist())
     axes.set_yscale("log")
-    if others:
-        axes.legend(fontsize=7, ncols=1 + (len(lines) > 6), framealpha=0.6)
+    canvas.legend_under(axes, title)
     return along, "MSE"
 
 
-def _against_published(axes: Axes, rows: list[Row]) -> tuple[str, str]:
+def _standing(row: Row) -> Standing:
+    return Standing.of(int(row["failures"]), number(row["value"]))
+
+
+def _against_published(canvas: Canvas, axes: Axes, rows: list[Row]) -> tuple[str, str]:
     """A wild value would flatten the rest, so it is counted in the label and not drawn."""
     published = column(rows, "published")
     reach = 10 * np.abs(published).max() or np.inf
     shown = [row for row in rows if not abs(number(row["value"])) > reach]
     for (verdict,), own in grouped(shown, ["verdict"]).items():
         colour, marker = _VERDICTS[verdict]
-        x, y, errors = (column(own, name) for name in ("published", "value", "mcse"))
-        axes.errorbar(x, y, 2 * errors, fmt=marker, color=colour, ms=5, lw=0.8, label=verdict)
-    axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8)
-    axes.locator_params(axis="x", nbins=5)
-    measure, beyond = heading(rows[0]["measure"]), len(rows) - len(shown)
+        x, y, z, mcse = (column(own, name) for name in ("published", "value", "z", "mcse"))
+        # The verdict's z is the difference over its standard error, which counts the paper's noise.
+        errors = Z_LIMIT * np.abs(np.divide(y - x, z, out=mcse, where=z != 0))
+        axes.errorbar(x, y, errors, fmt=marker, color=colour, ms=5, lw=0.8, label=verdict)
+    axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8, label="equal values")
+    measure, beyond = find_measure(rows[0]["measure"]).heading, len(rows) - len(shown)
     left_off = f" ({beyond:,} off the scale)" * bool(beyond)
-    return f"published {measure}", f"replicated {measure}{left_off}"
+    return f"published {measure}", f"our {measure}{left_off}"
 
 
-def _mean_curve(further: list[str], axes: Axes, rows: list[Row]) -> tuple[str, str]:
+def _mean_curve(further: list[str], canvas: Canvas, axes: Axes, rows: list[Row]) -> tuple[str, str]:
     """With several z columns, the others are held at their middle point."""
     others = [name for name in further if rows[0][name]]
     slices = list(grouped(rows, others).values())
@@ -223,7 +265,7 @@ def _mean_curve(further: list[str], axes: Axes, rows: list[Row]) -> tuple[str, s
     return "z" + f", at {caption(rows[0], others)}" * bool(others), "phi(z)"
 
 
-def _histogram(axes: Axes, rows: list[Row]) -> tuple[str, str]:
+def _histogram(canvas: Canvas, axes: Axes, rows: list[Row]) -> tuple[str, str]:
     counts, edges = column(rows, "count"), column(rows[1:], "bin_lower")
     axes.stairs(counts[1:-1], edges, fill=True, color=COLOURS[0], alpha=0.6, label="estimates")
     axes.axvline(number(rows[0]["truth"]), color=BLACK, label="truth")
@@ -248,6 +290,6 @@ def _coverage(title: str, rows: list[Row], names: list[str]) -> Canvas:
     short = [text if len(text) <= 76 else f"{text[:23]}...{text[-50:]}" for text in captions]
     axes.set_yticks(places, [literal(text) for text in short])
     axes.tick_params(axis="y", labelsize=7)
-    axes.set(xlabel="coverage", ylabel="cell", ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlabel="coverage", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="y", color="0.92")
     return canvas

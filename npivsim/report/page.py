@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from npivsim.analysis.results import Results
 from npivsim.analysis.verdicts import unexplained
 from npivsim.figures.drawing import Sketch, drawn
-from npivsim.figures.layered import sketches
+from npivsim.figures.gallery import sketches
 from npivsim.tables.display import Display, display
 from npivsim.tables.pivot import pivots
 

@@ -20,14 +20,14 @@ from npivsim.plugins import Plugin, load_plugins
 from npivsim.simulation.replicate import compiled
 from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.figure_checks import layer_method, panels
-from npivsim.study.figure_specs import FROM_DRAWS, Figure, Layer
+from npivsim.study.figure_specs import FROM_DRAWS, MOST_LAYERED_PANELS, Figure, Layer
 from npivsim.study.keys import Keys, describe, matches, varying
 from npivsim.study.plan import Scenario
 from npivsim.study.schema import Study
 from npivsim.study.targets import evaluate_on, resolve_roles
 from npivsim.tuning.residual import RULE_PENALTIES, ResidualRule, choose_by_residuals
 
-_MOST_POINTS, _MOST_CELLS, _MOST_PANELS = 1000, 12, 9
+_MOST_POINTS, _MOST_CELLS = 1000, 12
 _CURVE_POINTS = 121
 
 log = logging.getLogger("npivsim")
@@ -38,7 +38,7 @@ def series_from_examples(
 ) -> Iterator[Record]:
     """Yield the points of the layers that show the truth or the first replication."""
     for name, figure in study.figures.items():
-        for scenario in list(panels(figure, scenarios))[:_MOST_PANELS]:
+        for scenario in list(panels(figure, scenarios))[:MOST_LAYERED_PANELS]:
             try:
                 with np.errstate(all="ignore"):
                     example = _Example(study, scenario, plugins)

@@ -1,5 +1,6 @@
 """The results of a study in Python, as data frames and tables."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,16 +8,24 @@ from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError, suggest
 from npivsim.folders.draws import DrawTable
-from npivsim.tables.display import display, table_csv
-from npivsim.tables.formats import RENDERERS
+from npivsim.tables.display import table_csv
+from npivsim.tables.formats import rendered
 from npivsim.tables.pivot import MAIN, Pivot, pivots
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from npivsim.figures.drawing import Sketch
 
 
 class StudyResult:
-    """The results of one study. Printing it shows the main table."""
+    """The results of one study, as `npivsim.run` and `npivsim.read_results` return them.
+
+    Printing it shows the main table. In its data frames, a *cell* is one estimator at one tuning,
+    on one design with one sample size and one value of each parameter. The first columns are the
+    cell's *keys*: `design`, `n`, `estimator`, `target`, the parameters and the grid options.
+    """
 
     def __init__(self, results: Results) -> None:
         self._results = results
@@ -31,6 +40,11 @@ class StudyResult:
     def tables(self) -> list[str]:
         """The names of the study's tables, the main one first."""
         return list(self._tables)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the study's own figures, and then of the standard plots that it has."""
+        return list(self._sketches)
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -87,20 +101,70 @@ class StudyResult:
         return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
     def frame(self, name: str = MAIN) -> "pd.DataFrame":
-        """Return a table or a result file, named without `.csv`."""
+        """Return a table or a result file as a data frame, in full precision.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `tables`, or a result file without its ending, such as ``"tuning"`` or
+            ``"failures"``. The default is the main table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows and columns of the CSV file of that name.
+        """
         import pandas as pd
 
         text = self._results.csv(name) if name in COLUMNS else table_csv(self._table(name))
         columns, rows = from_csv(text)
         return pd.DataFrame({column: _typed(column, rows) for column in columns})
 
-    def table(self, name: str = MAIN, format: str = "text") -> str:
-        """Return a table as `text`, `csv`, `markdown` or `latex`."""
-        if format == "csv":
-            return table_csv(self._table(name))
-        if format not in RENDERERS:
-            raise InputError(f"unknown format '{format}'.{suggest(format, [*RENDERERS, 'csv'])}")
-        return RENDERERS[format](display(self._table(name), self._results))
+    def table(self, name: str = MAIN, format: str = "text", *, errors: bool | None = None) -> str:
+        """Return a table as ``npivsim table`` prints it.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `tables`. The default is the main table.
+        format : {"text", "csv", "markdown", "latex"}, optional
+        errors : bool, optional
+            Whether Monte Carlo standard errors are shown. By default the study file decides.
+
+        Returns
+        -------
+        str
+        """
+        return rendered(self._table(name), self._results, format, errors=errors)
+
+    def figure(self, name: str | None = None) -> "Figure":
+        """Draw one of the figures that ``npivsim plot`` writes.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `figures`. The default is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure at each call. Change it through its ``axes``, and save it with
+            ``savefig``. A notebook shows it; elsewhere ``matplotlib.pyplot.show`` does not know
+            of it.
+        """
+        if not self._sketches:
+            raise InputError(f"{self._results.name} has no results that a figure could show.")
+        name = self.figures[0] if name is None else name
+        if name not in self._sketches:
+            hint = suggest(name, self._sketches)
+            raise InputError(f"{self._results.name} has no figure '{name}'.{hint}")
+        return self._sketches[name].draw().figure
+
+    @cached_property
+    def _sketches(self) -> dict[str, "Sketch"]:
+        from npivsim.figures.gallery import sketches
+
+        return {sketch.name: sketch for sketch in sketches(self._results)}
 
     def __repr__(self) -> str:
         return self.table()

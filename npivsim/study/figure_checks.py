@@ -4,17 +4,27 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from npivsim.designs.design import Design
+from npivsim.errors import suggest
 from npivsim.estimators.registry import configure, find_method
-from npivsim.model.method import Method
+from npivsim.model.method import Method, options_of
 from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.expand import checked_design, option_value
-from npivsim.study.figure_specs import Figure, Layer
-from npivsim.study.keys import matches
+from npivsim.study.figure_specs import (
+    FORMULA,
+    FROM_DRAWS,
+    MOST_LAYERED_PANELS,
+    Figure,
+    Layer,
+    require_formulas,
+)
+from npivsim.study.keys import Keys, matches, varying
+from npivsim.study.measure_registry import ESTIMATE, MEASURES
 from npivsim.study.plan import Scenario
 from npivsim.study.schema import RoleNames, Study
 from npivsim.study.targets import resolve_roles
+from npivsim.tuning.residual import ResidualRule
 
 
 def check_figure(
@@ -23,15 +33,106 @@ def check_figure(
     scenarios: Sequence[Scenario],
     extensions: Extensions,
     check_where: Callable[[dict[str, Any], Place], None],
-) -> None:
-    """Raise an error if the figure cannot be drawn. `check_where` checks a selection of cells."""
+    cells: Sequence[Keys],
+) -> dict[Place, str]:
+    """Raise an error if the figure cannot be drawn, and return warnings if it would show nothing.
+
+    `check_where` checks a selection among `cells`, the keys of every cell and target.
+    """
     figure, place = study.figures[name], ("figures", name)
     check_where(figure.where, (*place, "where"))
+    selected = [keys for keys in cells if matches(keys, figure.where)]
+    warnings = dict(_text_warnings(figure, place))
+    if figure.measures:
+        options = [name for method in extensions.methods.values() for name in options_of(method)]
+        _check_names(
+            figure, [*dict.fromkeys(key for keys in cells for key in keys)], options, place
+        )
+        return warnings | dict(_measure_warnings(study, figure, selected, cells, place))
     for index, layer in enumerate(figure.layers):
-        check_where({**figure.where, **layer.where}, (*place, "layers", index, "where"))
+        here, where = (*place, "layers", index), {**figure.where, **layer.where}
+        check_where(where, (*here, "where"))
         for scenario in panels(figure, scenarios):
             names = study.designs[scenario.recipe.label].roles
-            _check_layer(layer, scenario, names, extensions, (*place, "layers", index))
+            _check_layer(layer, scenario, names, extensions, here)
+        if lack := _layer_lack(study, layer, [keys for keys in cells if matches(keys, where)]):
+            warnings[*here, "draw"] = lack
+    if (count := len(list(panels(figure, scenarios)))) > MOST_LAYERED_PANELS:
+        warnings[place] = (
+            f"it will show the first {MOST_LAYERED_PANELS} of its {count:,} designs, sample sizes "
+            "and parameter values. Choose them with `where`."
+        )
+    return warnings
+
+
+def _text_warnings(figure: Figure, place: Place) -> Iterator[tuple[Place, str]]:
+    """Refuse bad mathematics, and warn of a formula that would be shown as it was typed."""
+    texts: dict[Place, str] = {
+        **{(key,): getattr(figure, key) or "" for key in ("title", "xlabel", "ylabel")},
+        **{("labels", key): text for key, text in figure.labels.items()},
+        **{("layers", k, "label"): layer.label for k, layer in enumerate(figure.layers)},
+    }
+    for keys, text in texts.items():
+        if figure.math:
+            with at(*place, *keys):
+                require_formulas(text)
+        elif any("\\" in formula for formula in FORMULA.findall(text)):
+            yield (*place, *keys), "it is shown as typed. For mathematics, add `math: true`."
+
+
+def _check_names(figure: Figure, keys: list[str], options: list[str], place: Place) -> None:
+    """An option that is in no grid is not refused, so that a study can be cut down."""
+    for measure in figure.measures:
+        known = [name for name in MEASURES if name != ESTIMATE]
+        if measure not in known:
+            message = f"unknown measure '{measure}'.{suggest(measure, known)}"
+            raise PlacedError((*place, "measures"), message)
+    taken: dict[str, str] = {}
+    sides = {"lines": figure.lines, "rows": figure.rows, "columns": figure.columns}
+    for side, names in {"against": [figure.against or ""], **sides}.items():
+        known = keys + ["measure"] * (side in sides)
+        for name in names:
+            if name not in known + options:
+                raise PlacedError((*place, side), f"unknown key '{name}'.{suggest(name, known)}")
+            if taken.setdefault(name, side) != side:
+                raise PlacedError((*place, side), f"'{name}' is already under {taken[name]}.")
+
+
+def _measure_warnings(
+    study: Study, figure: Figure, selected: list[Keys], cells: Sequence[Keys], place: Place
+) -> Iterator[tuple[Place, str]]:
+    along = figure.against or ""
+    placed = [along, *figure.lines, *figure.rows, *figure.columns]
+    grids = [key for entry in study.estimators.values() for key in entry.grid if key not in placed]
+    tests = [keys for keys in selected if keys["target"].startswith(("test[", "wald["))]
+    of_tests = any(measure.endswith("rejection_rate") for measure in figure.measures)
+    if figure.best and of_tests and any(keys.get(option) for keys in tests for option in grids):
+        message = "a test has no MSE by which to choose a cell of a grid. Choose one with `where`."
+        raise PlacedError((*place, "best"), message)
+    values = {keys.get(along) or "" for keys in selected} - {""}
+    if selected and len(values) < 2:
+        others = varying(selected, list(dict.fromkeys(key for keys in selected for key in keys)))
+        hint = f" These vary: {', '.join(others)}." * bool(others)
+        found = f"only {along} = {min(values)}" if values else f"no {along}, so it can show nothing"
+        yield (*place, "against"), f"the cells of this figure have {found}.{hint}"
+    elif along == "n" and (slopes := {"slope", "paper_slope"}.intersection(figure.measures)):
+        yield (*place, "against"), f"{min(slopes)} is fitted over all n, so n cannot be its axis."
+    known = {*figure.measures, *(part for keys in cells for pair in keys.items() for part in pair)}
+    for name in figure.labels:
+        if name not in known:
+            message = f"'{name}' is no key, value or measure.{suggest(name, sorted(known))}"
+            yield (*place, "labels", name), message
+
+
+def _layer_lack(study: Study, layer: Layer, selected: list[Keys]) -> str | None:
+    """Say why a layer would be empty, although it selects some cells."""
+    of_phi = {study.estimators[k["estimator"]].method for k in selected if k["target"] == "phi"}
+    methods = {layer.method} if layer.method and layer.draw not in FROM_DRAWS else of_phi
+    if selected and not methods and layer.draw in (*FROM_DRAWS, "estimate", "criterion"):
+        return "none of the selected estimators estimates phi, so this layer can show nothing."
+    if methods and layer.draw == "criterion" and methods.isdisjoint(ResidualRule.methods):
+        return f"only {' and '.join(ResidualRule.methods)} has a criterion to show."
+    return None
 
 
 def _check_layer(
@@ -64,8 +165,8 @@ def layer_method(
 
 
 def panels(figure: Figure, scenarios: Iterable[Scenario]) -> Iterator[Scenario]:
-    """Yield the scenarios that a figure shows."""
-    for scenario in scenarios:
+    """Yield the scenarios that a figure of layers shows."""
+    for scenario in scenarios if figure.layers else ():
         cells = (scenario.keys_of(group, cell) for group, cell in scenario.cells())
         if any(matches({**keys, "target": "phi"}, figure.where) for keys in cells):
             yield scenario

@@ -61,7 +61,9 @@ class References:
             with at("rates", index, "paper"):
                 Context({}).number(rate.paper or "0")
         for name in study.figures:
-            check_figure(study, name, self._scenarios, extensions, self._where)
+            self.warnings |= check_figure(
+                study, name, self._scenarios, extensions, self._where, self._rows
+            )
 
     def _where(self, where: dict[str, Any], place: Place) -> None:
         _require_known(where, self._known, "key", place)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from npivsim.figures import drawing
 from npivsim.figures.canvas import Canvas
-from npivsim.figures.layered import sketches
+from npivsim.figures.gallery import sketches
 from npivsim.folders.finding import open_folder
 from tests.support import ROOT, cli, run, write_study
 from tests.tables.test_tables import AWKWARD, PUBLISHED, awkward_study
@@ -16,8 +16,8 @@ from tests.tables.test_tables import AWKWARD, PUBLISHED, awkward_study
 pytestmark = pytest.mark.usefixtures("here")
 
 
-def figures(results):
-    return [(sketch.name, sketch.draw()) for sketch in sketches(results)]
+def figures(results, *names):
+    return {sketch.name: sketch.draw() for sketch in sketches(results) if sketch.name in names}
 
 
 class Page(HTMLParser):
@@ -54,9 +54,9 @@ def test_any_study_gets_its_diagnostic_plots_as_png_and_pdf():
     ],
 )
 def test_each_paper_has_its_figures_with_labelled_axes(study, names):
-    drawn = dict(figures(open_folder(ROOT / "results" / study)))
-    assert list(drawn)[: len(names)] == names
-    for axes in (axes for canvas in drawn.values() for axes in canvas.axes):
+    drawn = figures(open_folder(ROOT / "results" / study), *names)
+    assert list(drawn) == names
+    for axes in (axes for name in names for axes in drawn[name].axes):
         assert axes.get_xlabel()
         assert axes.get_ylabel()
         assert axes.has_data()
@@ -65,13 +65,13 @@ def test_each_paper_has_its_figures_with_labelled_axes(study, names):
 def test_a_wild_value_is_counted_and_does_not_flatten_the_published_plot():
     results = open_folder(ROOT / "results" / "florens_johannes_2008")
     next(row for row in results.files["comparison"] if row["measure"] == "mean")["value"] = "1e6"
-    means = dict(figures(results))["published"].axes[0]
+    means = figures(results, "published")["published"].axes[0]
     assert "1 off the scale" in means.get_ylabel()
     assert means.dataLim.ymax < 100
 
 
 def test_coverage_labels_keep_the_kind_of_interval():
-    drawn = dict(figures(open_folder(ROOT / "results" / "florens_lapenta_2023")))
+    drawn = figures(open_folder(ROOT / "results" / "florens_lapenta_2023"), "coverage")
     labels = [label.get_text() for label in drawn["coverage"].axes[0].get_yticklabels()]
     assert {label.split()[-1] for label in labels} == {"sandwich", "warp-speed"}
 

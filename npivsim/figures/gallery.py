@@ -1,0 +1,69 @@
+"""All the figures of a study: those that its file describes, then the standard plots."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from npivsim.analysis.results import Results
+from npivsim.disk import write_atomically
+from npivsim.figures.canvas import signature
+from npivsim.figures.drawing import Sketch, drawn
+from npivsim.figures.layered import layered_sketch
+from npivsim.figures.measured import measured_sketch
+from npivsim.figures.standard import NAMES, diagnostics
+from npivsim.tables.grouping import grouped
+
+_FORMATS = ("png", "pdf")
+_DIAGNOSTIC = re.compile(rf"({'|'.join(NAMES)})(_[2-4])?(_diagnostic)?")
+
+log = logging.getLogger("npivsim")
+
+
+def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
+    """Yield the study's figures, undrawn. `brief` is for the report, which shows first pages."""
+    series, taken = grouped(results.files["figures"], ["figure"]), set()
+    for name, figure in results.study.figures.items():
+        if figure.measures:
+            own = measured_sketch(name, figure, results)
+        else:
+            own = layered_sketch(name, figure, series[name,]) if (name,) in series else None
+        if own is None:
+            log.warning(f"{results.name}: the figure {name} has no results to show.")
+        else:
+            taken.add(name)
+            yield own
+    for sketch in diagnostics(results, brief):
+        yield replace(sketch, name=sketch.name + "_diagnostic" * (sketch.name in taken))
+
+
+def write_figures(studies: Sequence[Results]) -> list[Path]:
+    """Write each figure as PNG and PDF, remove those that a study no longer has, and list them."""
+    planned = [(each.folder / "figures", sketch) for each in studies for sketch in sketches(each)]
+    paths = []
+    for (folder, sketch), files in zip(
+        planned, drawn([each for _, each in planned], _files), strict=True
+    ):
+        for format, content in files.items():
+            paths.append(folder / f"{sketch.name}.{format}")
+            write_atomically(paths[-1], content)
+    for results in studies:
+        for path in set((results.folder / "figures").glob("*")) - set(paths):
+            if _was_drawn_here(path) and not any(map(path.samefile, paths)):
+                path.unlink()
+    return paths
+
+
+def _files(sketch: Sketch) -> dict[str, bytes]:
+    canvas = sketch.draw()
+    return {format: canvas.image(format, name=sketch.name) for format in _FORMATS}
+
+
+def _was_drawn_here(path: Path) -> bool:
+    """Tell a figure of `plot` from a user's file. Version 0.1.0 did not sign its figures."""
+    if path.suffix[1:] not in _FORMATS or not path.is_file():
+        return False
+    content = path.read_bytes()
+    unsigned = _DIAGNOSTIC.fullmatch(path.stem) and b"Matplotlib" in content
+    return bool(unsigned) or signature(path.stem).encode() in content
