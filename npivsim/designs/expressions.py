@@ -279,9 +279,9 @@ def parse(text: str) -> ast.expr:
     level: list[ast.AST] = [tree]
     for _ in range(MAX_DEPTH):
         level = [child for node in level for child in ast.iter_child_nodes(node)]
-    if level:
-        raise too_deep
-    return tree
+        if not level:
+            return tree
+    raise too_deep
 
 
 def _typed(text: str) -> str:

@@ -86,7 +86,7 @@ def test_a_damaged_batch_is_noticed_and_recomputed(damage):
 
 def test_the_store_holds_no_pickles():
     run(study=write_study())
-    assert {path.suffix for path in Path("results/study/draws").rglob("*.*")} == {".npz"}
+    assert {path.suffix for path in Path("results/study/draws").rglob("*.*")} == {".npz", ".json"}
     for path in batches():
         with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as stored:
             assert archive.namelist() == ["header.json", "values.npy"]
