@@ -1,12 +1,11 @@
 """The commands for writing a study: `list`, `init`, `check`, `sample` and `schema`."""
 
 import textwrap
-from pathlib import Path
 
 import click
 
 from npivsim.cli.shell import log, pairs, plugin_option, seed_option
-from npivsim.errors import InputError
+from npivsim.cli.variation_flags import as_variation, variation_flags
 
 
 @click.command("list", short_help="Show the bundled studies, methods, rules and intervals.")
@@ -50,41 +49,40 @@ def list_(plugins: tuple[str, ...]) -> None:
         click.echo(f"\nDistributions from plugins: {', '.join(extensions.distributions)}")
 
 
-@click.command(short_help="Write a commented starter study.")
+@click.command(short_help="Write a commented starter study, or a copy of a bundled one.")
 @click.argument("name")
-def init(name: str) -> None:
+@click.option("--from", "source", metavar="STUDY", help="Copy this study. `list` shows them.")
+def init(name: str, source: str | None) -> None:
     """Write NAME.yaml, a short study that runs as it is. An existing file is never replaced."""
     import shlex
 
-    from npivsim.study.fields import folder_name, require_no_device
+    from npivsim.study.aids.starting import create, new_study_path, starting_text
 
-    path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
-    try:
-        require_no_device(folder_name(path.stem))
-        if ".." in path.parts:
-            folder_name(name)
-        with path.open("xb") as file:
-            file.write((Path(__file__).parent.parent / "study" / "starter.yaml").read_bytes())
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    except FileExistsError:
-        raise InputError(f"{path} already exists. Choose another name.") from None
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    path = new_study_path(name)
+    create({path: starting_text(source)})
     click.echo(f"Wrote {path}. Run it with: npivsim run {shlex.quote(str(path))}")
 
 
 @click.command(short_help="Validate a study and say what it will run.")
 @click.argument("studies", nargs=-1, required=True, metavar="STUDY...")
 @plugin_option
-def check(studies: tuple[str, ...], plugins: tuple[str, ...]) -> None:
+@variation_flags
+def check(
+    studies: tuple[str, ...],
+    plugins: tuple[str, ...],
+    add: tuple[str, ...],
+    values: tuple[str, ...],
+    where: tuple[str, ...],
+    name: str | None,
+) -> None:
     """Validate each STUDY, and say what it will run."""
     from npivsim.simulation.memory import require_memory
+    from npivsim.study.aids.outline import outline
     from npivsim.study.loading import load_study
-    from npivsim.study.outline import outline
 
+    variation = as_variation(values, where, name)
     for source in studies:
-        loaded = load_study(source, plugins)
+        loaded = load_study(source, plugins, add=add, variation=variation)
         require_memory(loaded.scenarios, loaded.study.replications, 1, loaded.plugins)
         click.echo("\n".join(outline(loaded.study, loaded.scenarios)))
 
@@ -134,6 +132,6 @@ def schema() -> None:
     """Print the JSON Schema of study files, with which editors complete and check the keys."""
     import json
 
-    from npivsim.study.json_schema import json_schema
+    from npivsim.study.aids.json_schema import json_schema
 
     click.echo(json.dumps(json_schema(), indent=1))

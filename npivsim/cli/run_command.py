@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from npivsim.cli.shell import echo, log, out_option, pairs, plugin_option, seed_option
+from npivsim.cli.variation_flags import as_variation, variation_flags
 from npivsim.errors import InputError, RunError
 
 
@@ -50,12 +51,7 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--shard", callback=_shard, metavar="I/K", help="Run only part I of K, I from 1.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
 @plugin_option
-@click.option(
-    "--add",
-    multiple=True,
-    metavar="FILE",
-    help="Rank this plugin's estimators beside the study's, in a folder of their own. Repeatable.",
-)
+@variation_flags
 def run(
     studies: tuple[str, ...],
     replications: int | None,
@@ -63,12 +59,16 @@ def run(
     quiet: bool,
     plugins: tuple[str, ...],
     add: tuple[str, ...],
+    values: tuple[str, ...],
+    where: tuple[str, ...],
+    name: str | None,
     **how: Any,
 ) -> None:
     """Simulate each STUDY, a path or a bundled study's name, and print its main table.
 
     Draws are stored as they finish. The same command resumes an interrupted run, and after a change
-    to the study it computes only what is new.
+    to the study it computes only what is new. A run with --set, --where or --add shares those
+    draws, and writes its results to a folder of its own.
     """
     from npivsim.progress import showing_progress
     from npivsim.runs import session
@@ -78,8 +78,11 @@ def run(
     if quiet:
         log.setLevel(logging.WARNING)
     settings, complaints = session.Settings(**how), []
+    variation = as_variation(values, where, name)
     loaded = [
-        load_study(each, plugins, add=add, seed=seed, replications=replications)
+        load_study(
+            each, plugins, add=add, seed=seed, replications=replications, variation=variation
+        )
         for each in dict.fromkeys(studies)
     ]
     names = [study.name for study in loaded]

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
+from npivsim.cli.repeated_flags import warn_of_repeats
 from npivsim.errors import NpivsimError
 
 INTERRUPTED = 130
@@ -43,6 +44,14 @@ class Shell(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            warn_of_repeats(command, rest)
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         # Set before NumPy loads, this also saves starting threads that would never be used.

@@ -32,9 +32,12 @@ class Recipe:
 
     label: str
     n: int
-    parameters: tuple[tuple[str, float], ...]
+    #: Each parameter's number, or the label of its level.
+    parameters: tuple[tuple[str, float | str], ...]
     functions: tuple[tuple[str, str], ...]
     variables: tuple[tuple[str, str], ...]
+    #: The expression of each parameter that has a label.
+    levels: tuple[tuple[str, str], ...] = ()
 
 
 class RecipeError(InputError):
@@ -51,15 +54,12 @@ class Design:
     def __init__(self, recipe: Recipe, distributions: Mapping[str, Callable[..., Any]]) -> None:
         self.recipe = recipe
         #: Constants and named functions, for the truth and for options.
-        self.context = Context({"n": recipe.n, **dict(recipe.parameters)})
+        self.context = parameter_context(recipe)
         #: The number of points of each path.
         self.paths: dict[str, int] = {}
         self.names: list[str] = []
         self._draws: dict[str, Callable[..., Any]] = {**distributions, **DISTRIBUTIONS}
         self._steps: list[tuple[str, list[str], Expression]] = []
-        for name, _ in recipe.parameters:
-            with _at("parameters", name):
-                require_name(name)
         for signature, text in recipe.functions:
             with _at("functions", signature):
                 self._add_function(signature, text)
@@ -105,8 +105,10 @@ class Design:
 
     def _add_variables(self, key: str, text: str) -> None:
         names, tree = _names(key), parse(text)
+        if len(names) > 1 or _called(self.context.resolved(tree)) in JOINT_DRAWS:
+            tree = self.context.resolved(tree)
         for name in names:
-            if name in self.names or name in self.context.constants:
+            if name in (*self.names, *self.context.constants, *self.context.levels):
                 raise InputError(f"'{name}' is already a variable or a parameter.")
         self._steps.append((key, names, self._expression(names, tree)))
         self.names += names
@@ -116,8 +118,7 @@ class Design:
         context = replace(
             self.context, variables=frozenset(self.names) - paths, paths=paths, draws=self._draws
         )
-        if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and not tree.keywords:
-            called = tree.func.id
+        if isinstance(tree, ast.Call) and (called := _called(tree)):
             if called == "multivariate_normal":
                 return joint.multivariate_normal(context, tree, len(names))
             if called == "unit_square":
@@ -131,6 +132,27 @@ class Design:
         if len(names) > 1:
             raise InputError(f"several names need a joint draw: {'; '.join(JOINT_DRAWS.values())}.")
         return expression
+
+
+def parameter_context(recipe: Recipe) -> Context:
+    """Return n and the parameters. A level that is a number in n and those before it is one."""
+    constants: dict[str, float] = {"n": recipe.n}
+    levels: dict[str, ast.expr] = {}
+    texts = dict(recipe.levels)
+    for name, value in recipe.parameters:
+        with _at("parameters", name):
+            require_name(name)
+            if not isinstance(value, str):
+                constants[name] = value
+                continue
+            tree = parse(texts[name])
+            try:
+                Context(constants).build(tree)
+            except InputError:
+                levels[name] = tree  # It is checked wherever it is used.
+            else:
+                constants[name] = Context(constants).number(tree)
+    return Context(constants, levels=levels)
 
 
 def columns(variables: Mapping[str, Array]) -> dict[str, Array]:
@@ -168,6 +190,14 @@ def assemble(variables: Mapping[str, Array], roles: Roles) -> Sample:
     effects = tuple(codes_of(column(name)) for name in roles.absorb)
     x, z, w = block(roles.x), block(roles.z), block(roles.w)
     return Sample(column(roles.y), x, z, w, roles, clusters, weights, effects)
+
+
+def _called(tree: ast.expr) -> str:
+    """Return the name that an expression calls with arguments by position, if it is such a call."""
+    match tree:
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            return name
+    return ""
 
 
 def _names(text: str) -> list[str]:

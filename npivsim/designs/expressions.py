@@ -23,6 +23,7 @@ from npivsim.designs.vocabulary import (
     JOINT_DRAWS,
     Distribution,
     DrawError,
+    discrete,
 )
 from npivsim.errors import InputError, suggest
 from npivsim.numerics.bases import midpoints
@@ -121,6 +122,8 @@ class Context:
     variables: frozenset[str] = frozenset()
     paths: frozenset[str] = frozenset()
     draws: Mapping[str, Callable[..., Any]] | None = None
+    #: Parameters at a named level, each with the expression that stands wherever its name does.
+    levels: Mapping[str, ast.expr] = field(default_factory=dict)
 
     def compile(self, text: str) -> Expression:
         """Check an expression and prepare it for evaluation."""
@@ -128,7 +131,7 @@ class Context:
 
     def number(self, source: str | ast.expr) -> float:
         """Evaluate an expression of the constants alone."""
-        fixed = Context(self.constants, self.functions)
+        fixed = self.over()
         with np.errstate(all="ignore"):
             tree = parse(source) if isinstance(source, str) else source
             value = float(fixed.build(tree).evaluate({}))
@@ -138,7 +141,11 @@ class Context:
 
     def over(self, *names: str) -> "Context":
         """Return the context of a fixed function of these variables."""
-        return Context(self.constants, self.functions, frozenset(names))
+        return Context(self.constants, self.functions, frozenset(names), levels=self.levels)
+
+    def resolved(self, node: ast.expr) -> ast.expr:
+        """Return the expression of the level that a bare name stands for, or else the node."""
+        return self.levels.get(node.id, node) if isinstance(node, ast.Name) else node
 
     def build(self, node: ast.expr) -> Expression:
         """Turn a node of the tree into an expression, or refuse it."""
@@ -174,15 +181,28 @@ class Context:
             return Expression(lambda scope: scope[name], names=frozenset([name]))
         if name in self.paths:
             raise InputError(f"'{name}' is a path: use it as integral({name}, a function of t).")
+        if name in self.levels:
+            return self._level(name, self.levels[name])
         known = {**CONSTANTS, **self.constants}
         if name == "π" and name not in known:
             name = "pi"
         if name not in known:
-            hint = suggest(name, [*sorted(self.variables), *known])
+            hint = suggest(name, [*sorted(self.variables), *known, *self.levels])
             order = " Variables are drawn in order." if self.draws is not None else ""
             raise InputError(f"undefined variable '{name}'.{order}{hint}")
         value = float(known[name])
         return Expression(lambda scope: value)
+
+    def _level(self, name: str, tree: ast.expr) -> Expression:
+        others = {key: each for key, each in self.levels.items() if key != name}
+        try:
+            return replace(self, levels=others).build(tree)
+        except RecursionError:
+            raise InputError("the levels of parameters are nested too deeply.") from None
+        except InputError as error:
+            if str(error).startswith("where "):  # Only the innermost level is named.
+                raise
+            raise InputError(f"where {name} is {ast.unparse(tree)[:60]}: {error}") from None
 
     def _apply(
         self, function: Callable[..., Any], nodes: list[ast.expr], cost: int = 1
@@ -206,9 +226,16 @@ class Context:
             raise InputError(f"{name} must stand alone, as in {JOINT_DRAWS[name]}.")
         if self.draws is not None and name in self.draws:
             return self.draw(name, node, 1)
-        if name in DISTRIBUTIONS:
+        if name == "discrete" and self.draws is not None:
+            return self._discrete(node)
+        if name in self.levels:
+            if not isinstance(function_name := self.levels[name], ast.Name):
+                raise InputError(f"this level of {name} is an expression: write {name} alone.")
+            return self._level(name, ast.Call(function_name, node.args, node.keywords))
+        if name in (*DISTRIBUTIONS, "discrete"):
             raise InputError(f"{name} is a random draw, which only a design's variables may use.")
-        known = [*self.functions, *FUNCTIONS, "sum", "integral", *(self.draws or ()), *JOINT_DRAWS]
+        draws = [*(self.draws or ()), "discrete", *JOINT_DRAWS]
+        known = [*self.functions, *FUNCTIONS, "sum", "integral", *draws]
         raise InputError(f"unknown function '{name}'.{suggest(name, known)}")
 
     def draw(self, name: str, node: ast.Call, columns: int) -> Expression:
@@ -225,6 +252,24 @@ class Context:
             if not built_in and np.shape(values) != shape:
                 raise DrawError(f"{name} returned shape {np.shape(values)}, not {shape}.", True)
             return np.asarray(values, dtype=float)
+
+        return _combined(evaluate, parts, 1)
+
+    def _discrete(self, node: ast.Call) -> Expression:
+        names = ("values", "probabilities")[: max(1, len(node.args) + len(node.keywords))]
+        given = [self.resolved(each) for each in _arguments(node, names)]
+        lists = [each.elts if isinstance(each, ast.List) else [] for each in given]
+        if not (count := len(lists[0])) or len(lists[-1]) != count:
+            raise InputError(
+                "write discrete([0, 1, 5], [0.5, 0.3, 0.2]): the values, then a probability for "
+                "each. Without probabilities the values are equally likely."
+            )
+        parts = [self.build(each) for entries in lists for each in entries]
+
+        def evaluate(scope: Scope) -> Any:
+            values = [part.evaluate(scope) for part in parts]
+            chances = values[count:] or [1 / count] * count
+            return discrete(scope[GENERATOR], scope[SIZE], values[:count], chances)
 
         return _combined(evaluate, parts, 1)
 

@@ -18,7 +18,7 @@ MAX_PATH_POINTS = 2000
 
 def multivariate_normal(context: Context, call: ast.Call, count: int) -> Expression:
     """Return mean + L e, with L the Cholesky factor, which is the same on every machine."""
-    match call.args:
+    match [context.resolved(each) for each in call.args]:
         case [ast.List(elts=means), ast.List(elts=rows)] if len(means) == len(rows) == count:
             entries = [row.elts if isinstance(row, ast.List) else [] for row in rows]
         case _:
@@ -43,7 +43,7 @@ def unit_square(context: Context, call: ast.Call, count: int) -> Expression:
 
     The density need not integrate to one. Where it is negative it counts as zero.
     """
-    match call.args:
+    match [context.resolved(each) for each in call.args]:
         case [ast.Name(id=name)] if count == 2 and name in context.functions:
             density = context.functions[name]
         case _:

@@ -101,6 +101,22 @@ DISTRIBUTIONS = {
     ),
 }
 
+
+def discrete(
+    generator: np.random.Generator, n: int, values: list[Any], probabilities: list[Any]
+) -> Any:
+    """Draw n times among the values. A value or a probability may differ from row to row."""
+    chances = np.array(np.broadcast_arrays(*probabilities)).reshape(len(values), -1)
+    ends = chances.cumsum(axis=0)
+    if not ((chances >= 0).all() and np.allclose(ends[-1], 1, rtol=0, atol=1e-6)):
+        certain = all(np.ndim(each) == 0 for each in probabilities)
+        raise DrawError("the draw needs probabilities of at least 0 that add up to 1.", certain)
+    uniform, drawn = generator.random(n) * ends[-1], np.full(n, values[0], dtype=float)
+    for start, value in zip(ends, values[1:], strict=False):
+        drawn = np.where(uniform >= start, value, drawn)
+    return drawn
+
+
 #: Draws that must be a variable's whole expression, with their forms.
 JOINT_DRAWS = {
     "multivariate_normal": "a, b: multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]])",

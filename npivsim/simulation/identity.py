@@ -41,15 +41,19 @@ def code_fingerprint() -> str:
 
 def words_of(recipe: Recipe) -> set[str]:
     """Return the words of a recipe's variables. Any distribution that it calls is among them."""
-    return {word for _, text in recipe.variables for word in re.findall(r"\w+", text)}
+    texts = (*recipe.variables, *recipe.levels)
+    return {word for _, text in texts for word in re.findall(r"\w+", text)}
 
 
 def scenario_key(scenario: Scenario, seed: int, plugins: Mapping[str, str]) -> str:
     """Identify the samples of a scenario. `plugins` has the fingerprint of each added name."""
     recipe = scenario.recipe
     used = {name: plugins[name] for name in words_of(recipe) & set(plugins)}
-    parameters = sorted((name, value + 0.0) for name, value in recipe.parameters)
-    texts = [sorted(recipe.functions), recipe.variables]
+    parameters = sorted(
+        (name, value if isinstance(value, str) else value + 0.0)
+        for name, value in recipe.parameters
+    )
+    texts = [sorted(recipe.functions), recipe.variables, *sorted(recipe.levels)]
     return _hash([seed, recipe.label, recipe.n, parameters, texts, used])
 
 

@@ -28,7 +28,10 @@ def generator(seed: int, recipe: Recipe, replication: int, stream: Stream) -> np
 
 
 @lru_cache(maxsize=64)
-def _words(label: str, parameters: tuple[tuple[str, float], ...], n: int) -> tuple[int, ...]:
-    values = sorted((name, (float(value) + 0.0).hex()) for name, value in parameters)
+def _words(label: str, parameters: tuple[tuple[str, float | str], ...], n: int) -> tuple[int, ...]:
+    values = sorted(
+        (name, value if isinstance(value, str) else (float(value) + 0.0).hex())
+        for name, value in parameters
+    )
     digest = hashlib.sha256(json.dumps([label, values, n]).encode()).digest()
     return tuple(int.from_bytes(digest[k : k + 4], "little") for k in range(0, 16, 4))

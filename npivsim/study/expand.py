@@ -1,7 +1,8 @@
 """Expands a study to scenarios and cells, checking everything that can be checked beforehand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -19,6 +20,7 @@ from npivsim.model.sample import Roles
 from npivsim.plugins import Extensions
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.keys import RESERVED, key_text, matches
+from npivsim.study.parameters import level_texts, require_numbers
 from npivsim.study.plan import Cell, Group, Scenario
 from npivsim.study.schema import MAX_CELLS, DesignEntry, EstimatorEntry, Study
 from npivsim.study.targets import expand_sequence, resolve_roles, resolve_truth
@@ -33,11 +35,26 @@ class Expansion:
         self._study, self._extensions = study, extensions
         self.warnings: dict[Place, str] = {}
         self._require_modest_size()
-        self.scenarios = tuple(
-            self._scenario(entry, recipe, first=index == 0)
+        self._tried: set[tuple[str, tuple[tuple[str, str], ...]]] = set()
+        whole = [
+            self._scenario(entry, recipe)
             for label, entry in study.designs.items()
-            for index, recipe in enumerate(recipes(label, entry))
-        )
+            for recipe in recipes(label, entry)
+        ]
+        self.scenarios = tuple(selected(each, study.estimators) for each in whole)
+        self._check_selections(whole)
+
+    def _check_selections(self, whole: list[Scenario]) -> None:
+        grids = [entry.grid for entry in self._study.estimators.values()]
+        known = dict.fromkeys(key for keys in (*(s.keys for s in whole), *grids) for key in keys)
+        running = {group.estimator for each in self.scenarios for group in each.groups}
+        for label, entry in self._study.estimators.items():
+            place, own = ("estimators", label, "where"), [*known, "estimator"]
+            for key in entry.where:
+                if key not in own:
+                    raise PlacedError(place, f"unknown key '{key}'.{suggest(key, own)}")
+            if entry.where and label not in running:
+                self.warnings[place] = "it matches no cell, so this estimator never runs."
 
     def _require_modest_size(self) -> None:
         study, scenarios, cells = self._study, {}, 0
@@ -66,11 +83,17 @@ class Expansion:
                     f"the study has {cells:,} cells by here; the limit is {MAX_CELLS:,}.",
                 )
 
-    def _scenario(self, entry: DesignEntry, recipe: Recipe, first: bool) -> Scenario:
+    def _scenario(self, entry: DesignEntry, recipe: Recipe) -> Scenario:
         place = ("designs", recipe.label)
         for name in RESERVED & set(entry.parameters):
             raise PlacedError((*place, "parameters", name), _reserved(name))
-        design = checked_design(recipe, self._extensions, trial=first)
+        try:
+            require_numbers(entry.parameters, recipe)
+        except RecipeError as error:
+            raise PlacedError((*place, *error.place), str(error)) from None
+        form = recipe.label, recipe.levels
+        design = checked_design(recipe, self._extensions, trial=form not in self._tried)
+        self._tried.add(form)
         roles = resolve_roles(entry.roles, design, (*place, "roles"))
         truth = resolve_truth(entry, design, place)
         groups = []
@@ -170,9 +193,20 @@ class Expansion:
 def recipes(label: str, entry: DesignEntry) -> Iterator[Recipe]:
     """Cross a design's parameters with its sample sizes."""
     for *values, n in product(*entry.parameters.values(), entry.n):
-        parameters = tuple(zip(entry.parameters, map(float, values), strict=True))
+        chosen = dict(zip(entry.parameters, values, strict=True))
+        levels = tuple(level_texts(entry.parameters, chosen))
         functions, variables = tuple(entry.functions.items()), tuple(entry.variables.items())
-        yield Recipe(label, int(n), parameters, functions, variables)
+        yield Recipe(label, int(n), tuple(chosen.items()), functions, variables, levels)
+
+
+def selected(scenario: Scenario, estimators: Mapping[str, EstimatorEntry]) -> Scenario:
+    """Return a scenario with only the cells that their estimators' `where` selects."""
+    groups = []
+    for group in scenario.groups:
+        where = estimators[group.estimator].where
+        cells = tuple(cell for cell in group.cells if matches(scenario.keys_of(group, cell), where))
+        groups += [replace(group, cells=cells)] if cells else []
+    return replace(scenario, groups=tuple(groups))
 
 
 def checked_design(recipe: Recipe, extensions: Extensions, trial: bool = False) -> Design:

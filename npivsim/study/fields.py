@@ -4,7 +4,7 @@ import math
 import re
 from typing import Annotated, Any, TypeAlias, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from npivsim.errors import InputError, suggest
 from npivsim.study.document import Place, PlacedError, scalar
@@ -54,6 +54,11 @@ def _number(value: Any) -> Any:
     if not _is_number(value) or not math.isfinite(value):
         raise ValueError(f"must be a number, not {str(value)[:40]!r}.")
     return value
+
+
+def _number_or_text(value: Any) -> Any:
+    value = _unquoted(value)
+    return _label(" ".join(value.split())) if isinstance(value, str) else float(_number(value))
 
 
 def _whole(value: Any) -> Any:
@@ -119,11 +124,7 @@ LabelList: TypeAlias = Annotated[
 Texts: TypeAlias = Annotated[
     list[Text], BeforeValidator(listed, json_schema_input_type=str | float | list[str | float])
 ]
-Numbers: TypeAlias = Annotated[
-    list[Number],
-    Field(min_length=1),
-    BeforeValidator(listed, json_schema_input_type=float | list[float]),
-]
+NumberOrText: TypeAlias = Annotated[float | str, BeforeValidator(_number_or_text)]
 #: Keys of the results, each with the value, or any of the values, that a row must have.
 Where: TypeAlias = dict[str, Any]
 

@@ -18,6 +18,7 @@ from npivsim.study.plan import Scenario
 from npivsim.study.references import References
 from npivsim.study.schema import Study
 from npivsim.study.spelling import respell
+from npivsim.study.variations.variation import Variation
 
 log = logging.getLogger("npivsim")
 
@@ -31,7 +32,7 @@ class LoadedStudy:
     plugins: tuple[Plugin, ...]
     #: The study's file, as an absolute path.
     source: str = ""
-    #: Where estimators were added: the name of the study that they were added to.
+    #: For a variation, or where estimators were added: the name of the study whose draws it shares.
     draws_of: str = ""
     #: The labels of the estimators that were added.
     added: tuple[str, ...] = ()
@@ -55,13 +56,14 @@ def load_study(
     add: Sequence[Source] = (),
     seed: int | None = None,
     replications: int | None = None,
+    variation: Variation | None = None,
 ) -> LoadedStudy:
     """Read, check and expand a study, given its path or a bundled study's name."""
-    path = _find(source)
+    path = find_study(source)
     document, overrides = _named(path, str(source)), {"seed": seed, "replications": replications}
     for warning in document.warnings:
         log.warning(warning)
-    loaded = expand_document(document, plugins, overrides, add)
+    loaded = expand_document(document, plugins, overrides, add, variation)
     try:
         _require_portable_names(loaded.study)
     except PlacedError as error:
@@ -83,6 +85,7 @@ def expand_document(
     plugins: Sequence[Source],
     overrides: dict[str, int | None],
     add: Sequence[Source] = (),
+    variation: Variation | None = None,
 ) -> LoadedStudy:
     """Check and expand a study's data. `overrides` replace top-level keys, unless None."""
     named, added = read_plugins(plugins), read_plugins(add)
@@ -93,11 +96,17 @@ def expand_document(
     try:
         data = {**given, **document.data} if isinstance(document.data, dict) else document.data
         own = validated(Study, data)
-        study = with_added(own, added, extensions) if added else own
+        study = variation.with_values(own) if variation else own
+        study = with_added(study, added, extensions) if added else study
         expansion = Expansion(study, extensions)
-        references = References(study, expansion.scenarios, extensions)
+        scenarios = expansion.scenarios
+        references = References(study, scenarios, extensions)
+        if variation:
+            study, scenarios = variation.finish(own, study, scenarios)
+            references = References(study, scenarios, extensions)
     except PlacedError as error:
-        raise InputError(document.describe(error.place, str(error))) from None
+        varied = " This is with the values of --set." * bool(variation and variation.values)
+        raise InputError(document.describe(error.place, f"{error}{varied}")) from None
     try:
         changed = validated(Study, {**document.data, **given}) if given else own
     except PlacedError as error:
@@ -105,10 +114,11 @@ def expand_document(
     study = study.model_copy(update={key: getattr(changed, key) for key in given})
     warnings = {**expansion.warnings, **references.warnings}
     for place, text in warnings.items():
-        log.warning(document.describe(place, text))
+        if place[0] != "estimators" or place[1] in study.estimators:  # Else it was left out.
+            log.warning(document.describe(place, text))
     labels = tuple(label for label in study.estimators if label not in own.estimators)
-    draws_of = (own.name or "") * bool(added)
-    return LoadedStudy(study, expansion.scenarios, texts, draws_of=draws_of, added=labels)
+    draws_of = "" if study.name == own.name else own.name or ""
+    return LoadedStudy(study, scenarios, texts, draws_of=draws_of, added=labels)
 
 
 def _named(path: Path, name: str) -> Document:
@@ -129,7 +139,8 @@ def _require_portable_names(study: Study) -> None:
                 require_no_device(name)
 
 
-def _find(source: str | Path) -> Path:
+def find_study(source: str | Path) -> Path:
+    """Return the file that a path, or the name of a bundled study, stands for."""
     path, bundled = Path(source), bundled_studies()
     for candidate in (path, Path(f"{source}.yaml")):
         if os.path.exists(candidate) and not os.path.isdir(candidate):  # noqa: PTH110, PTH112

@@ -13,7 +13,6 @@ from npivsim.study.fields import (
     LabelList,
     Model,
     Number,
-    Numbers,
     Text,
     Texts,
     Where,
@@ -22,11 +21,13 @@ from npivsim.study.fields import (
     listed,
 )
 from npivsim.study.figure_specs import Figure
+from npivsim.study.parameters import MAX_POINTS as MAX_POINTS
+from npivsim.study.parameters import Parameter
+from npivsim.study.parameters import Sequence as Sequence
 from npivsim.study.presentation import Published, Rate, Table
 
 MAX_N = 10_000_000
 MAX_REPLICATIONS = 100_000_000
-MAX_POINTS = 5000
 #: Tuning cells, summed over designs, sample sizes, parameters and estimators.
 MAX_CELLS = 20_000
 MAX_SEED = 2**128 - 1
@@ -51,18 +52,6 @@ Sizes = Annotated[
     AfterValidator(distinct),
     BeforeValidator(listed, json_schema_input_type=int | list[int]),
 ]
-
-
-class Sequence(Model):
-    """Evenly spaced numbers."""
-
-    start: Number
-    stop: Number
-    points: Whole = Field(ge=1, le=MAX_POINTS)
-    spacing: Literal["linear", "log"] = "linear"
-    """Log-spaced numbers are rounded to three significant digits."""
-    transform: Text | None = None
-    """An expression in p, applied to each number; for example a quantile function."""
 
 
 class RoleNames(Model):
@@ -118,10 +107,10 @@ class DesignEntry(Model):
 
     n: Sizes
     """The sample size, or a list of them."""
-    parameters: dict[str, Annotated[Numbers, AfterValidator(distinct)]] = Field(
-        default_factory=dict
-    )
-    """Named numbers. Lists are crossed with each other and with n."""
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    """Each is a number, an expression in n and earlier parameters, a list of those, a sequence,
+    or named levels such as {normal: "normal(0, 1)"}. They are crossed with each other and with n.
+    """
     functions: dict[str, Text] = Field(default_factory=dict)
     """Named functions, as in `phi(z): z**2`."""
     variables: dict[str, Text] = Field(min_length=1, max_length=1000)
@@ -161,6 +150,8 @@ class EstimatorEntry(Model):
     """The designs that it runs on; all by default."""
     n: Sizes | None = None
     """The sample sizes that it runs at; all by default."""
+    where: Where = Field(default_factory=dict)
+    """The cells that it runs, by their keys, as in {errors: normal}; all by default."""
     benchmark: Label | None = None
     """Another estimator, whose best cell divides this one's MSE to give `mse_ratio`."""
     details: bool = True

@@ -16,9 +16,10 @@ from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.study.document import Document, Place
 from npivsim.study.figure_specs import Layer
+from npivsim.study.parameters import Sequence, is_sequence
 from npivsim.study.presentation import Published, Table
 from npivsim.study.references import TABLE_MEASURES
-from npivsim.study.schema import DesignEntry, EstimatorEntry, Sequence, Study
+from npivsim.study.schema import DesignEntry, EstimatorEntry, Study
 
 _QUOTES = " \u201c\u201d\u2018\u2019"
 
@@ -73,6 +74,13 @@ class _Speller:
             self._method(data, place)
         if model is DesignEntry and "evaluate_at" in data:
             data["evaluate_at"] = self._sequence(data["evaluate_at"], (*place, "evaluate_at"))
+        if model is DesignEntry and isinstance(data.get("parameters"), dict):
+            data["parameters"] = {
+                name: self._sequence(each, (*place, "parameters", name))
+                if is_sequence(each)
+                else each
+                for name, each in data["parameters"].items()
+            }
         if model is Table and "measures" in data:
             formulas = data["formulas"] if isinstance(data.get("formulas"), dict) else ()
             data["measures"] = _word(data["measures"], [*TABLE_MEASURES, *formulas])

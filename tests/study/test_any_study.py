@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from npivsim.errors import InputError
 from npivsim.simulation.memory import require_memory
+from npivsim.study.aids.outline import outline
 from npivsim.study.document import read_document
 from npivsim.study.loading import load_study
-from npivsim.study.outline import outline
 from tests.designs.test_any_expression import EXPRESSIONS
 from tests.support import ROOT, STUDY, examples
 

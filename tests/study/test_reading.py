@@ -5,8 +5,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from npivsim.study.aids.json_schema import json_schema
 from npivsim.study.document import read_document
-from npivsim.study.json_schema import json_schema
 from npivsim.study.loading import bundled_studies, load_study
 from tests.support import ROOT, STUDY, cli, result_files, rows, run, write_study
 

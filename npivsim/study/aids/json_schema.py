@@ -4,7 +4,7 @@ from typing import Any
 
 from npivsim.estimators.registry import METHODS
 from npivsim.model.method import Method, options_of
-from npivsim.study.schema import Sequence, Study
+from npivsim.study.schema import Study
 
 _SEQUENCE = {"$ref": "#/$defs/Sequence"}
 
@@ -13,7 +13,6 @@ def json_schema() -> dict[str, Any]:
     """Return the schema. It lets any method's name pass, since a plugin may add it."""
     schema = Study.model_json_schema()
     definitions = schema["$defs"]
-    definitions["Sequence"] = Sequence.model_json_schema()
     definitions["DesignEntry"]["properties"]["evaluate_at"]["anyOf"] = [_SEQUENCE, {}]
     entry = definitions["EstimatorEntry"]
     entry["properties"]["method"]["anyOf"] = [{"enum": list(METHODS)}, {"type": "string"}]

@@ -1,8 +1,7 @@
 """Says in a few lines what a study will run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from npivsim.study.keys import key_text
 from npivsim.study.plan import Scenario
 from npivsim.study.schema import Study
 
@@ -14,9 +13,12 @@ def outline(study: Study, scenarios: tuple[Scenario, ...]) -> Iterator[str]:
     counts = ", ".join(_count(number, noun) for noun, number in sizes.items())
     yield f"{study.name} is valid: {counts}, seed {study.seed}."
     for label, design in study.designs.items():
-        crossed: dict[str, Sequence[float]] = {"n": design.n, **design.parameters}
-        listed = (f"{name} = {', '.join(map(key_text, each))}" for name, each in crossed.items())
-        yield f"  design {label}: {'; '.join(listed)}"
+        if keys := [each.keys for each in scenarios if each.recipe.label == label]:
+            listed = (
+                f"{name} = {', '.join(dict.fromkeys(each[name] for each in keys))}"
+                for name in ("n", *design.parameters)
+            )
+            yield f"  design {label}: {'; '.join(listed)}"
     for label, entry in study.estimators.items():
         groups = [g for scenario in scenarios for g in scenario.groups if g.estimator == label]
         targets = dict.fromkeys(target.name for group in groups for target in group.targets)

@@ -1,0 +1,65 @@
+"""The flags with which `run` and `check` vary a study."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from npivsim.cli.shell import pairs
+
+if TYPE_CHECKING:
+    from npivsim.study.variations.variation import Variation
+
+_FLAGS = (
+    click.option(
+        "--add",
+        multiple=True,
+        metavar="FILE",
+        help="Rank this plugin's estimators beside the study's, in a folder of their own. "
+        "Repeatable.",
+    ),
+    click.option(
+        "--set",
+        "values",
+        multiple=True,
+        metavar="KEY=V1,V2",
+        help="Replace the values of n or of a parameter. Repeatable.",
+    ),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Run only this design, estimator, n, parameter value or grid value. Repeatable.",
+    ),
+    click.option(
+        "--name",
+        metavar="NAME",
+        help="The result folder's name.  [default: the study's, followed by --set and --where]",
+    ),
+)
+
+
+def variation_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the arguments `add`, `values`, `where` and `name`."""
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def as_variation(values: tuple[str, ...], where: tuple[str, ...], name: str | None) -> "Variation":
+    """Read the flags. A key that is given twice has the values of both."""
+    from npivsim.study.variations.variation import Variation, split_values
+
+    new = {
+        key: [value for text in texts for value in split_values(text)]
+        for key, texts in _gathered("--set", values).items()
+    }
+    return Variation(new, _gathered("--where", where), name)
+
+
+def _gathered(flag: str, given: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in dict.fromkeys(given):
+        for key, value in pairs(flag, (text,)).items():
+            found.setdefault(key, []).append(value)
+    return found

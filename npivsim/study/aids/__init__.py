@@ -1,0 +1,1 @@
+"""What helps to write a study: a file to start from, an outline, and the JSON Schema."""

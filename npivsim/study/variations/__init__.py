@@ -1,0 +1,1 @@
+"""Varies a study without editing its file."""

@@ -1,0 +1,112 @@
+"""Cuts a varied study's tables, figures and published values down to the cells that it runs."""
+
+import logging
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+from npivsim.designs.design import Recipe
+from npivsim.study.keys import Keys, key_text, matches
+from npivsim.study.plan import Scenario
+from npivsim.study.presentation import Published
+from npivsim.study.schema import Study
+
+#: The measures that rest on every cell of an estimator's benchmark.
+_BENCHMARKED = ("best_mse", "mse_ratio")
+
+log = logging.getLogger("npivsim")
+
+
+def narrowed(
+    study: Study,
+    before: Sequence[Scenario],
+    after: Sequence[Scenario],
+    papers: Collection[Recipe],
+    changed: list[str],
+) -> Study:
+    """Return the study without what has nothing left to show.
+
+    `before` and `after` are its scenarios on either side of the selection. `papers` has those of
+    the study's own file, and `changed` names n or the parameters that have new values.
+    """
+    rows = list(_rows(after))
+    running = {row["estimator"] for row in rows}
+    estimators = {label: entry for label, entry in study.estimators.items() if label in running}
+    for label, entry in estimators.items():
+        if entry.benchmark and entry.benchmark not in running:
+            log.warning(f"{label} has no mse_ratio: its benchmark, {entry.benchmark}, is left out.")
+            estimators[label] = entry.model_copy(update={"benchmark": None})
+    tables = {name: each for name, each in study.tables.items() if _selects(each.where, rows)}
+    figures = {name: _figure(each, rows) for name, each in study.figures.items()}
+    figures = {name: each for name, each in figures.items() if each is not None}
+    lost = [f"table {name}" for name in study.tables if name not in tables]
+    lost += [f"figure {name}" for name in study.figures if name not in figures]
+    if lost:
+        log.info(f"Left out, since no cell of this run is in them: {', '.join(lost)}.")
+    published = study.published
+    if published is not None:
+        same = list(_rows([each for each in after if each.recipe in papers]))
+        published = _published(published, same, changed, _cut_benchmarks(study, before, after))
+        if published is None:
+            log.info("No cell of this run is one that the paper reports, so none is compared.")
+    rates = [rate for rate in study.rates if _selects(rate.where, rows)]
+    shown = {"tables": tables, "figures": figures, "rates": rates, "published": published}
+    return study.model_copy(update={"estimators": estimators, **shown})
+
+
+def _rows(scenarios: Sequence[Scenario]) -> Iterator[Keys]:
+    for scenario in scenarios:
+        for group, cell in scenario.cells():
+            hypotheses = (f"wald[{label}]" for label in group.hypotheses)
+            for target in (*(each.name for each in group.targets), *hypotheses):
+                yield {**scenario.keys_of(group, cell), "target": target}
+
+
+def _selects(where: dict[str, Any], rows: list[Keys]) -> bool:
+    return any(matches(row, where) for row in rows)
+
+
+def _figure(figure: Any, rows: list[Keys]) -> Any:
+    layers = [each for each in figure.layers if _selects({**figure.where, **each.where}, rows)]
+    if not _selects(figure.where, rows) or (figure.layers and not layers):
+        return None
+    return figure.model_copy(update={"layers": layers})
+
+
+def _cut_benchmarks(
+    study: Study, before: Sequence[Scenario], after: Sequence[Scenario]
+) -> set[str]:
+    """Return the estimators whose benchmark has lost cells in a scenario that still runs."""
+    left = {each.recipe: {g.estimator: len(g.cells) for g in each.groups} for each in after}
+    cut = {
+        group.estimator
+        for each in before
+        for group in each.groups
+        if each.recipe in left and left[each.recipe].get(group.estimator, 0) < len(group.cells)
+    }
+    return {label for label, entry in study.estimators.items() if entry.benchmark in cut}
+
+
+def _published(
+    published: Published, rows: list[Keys], changed: list[str], cut: set[str]
+) -> Published | None:
+    """Keep the lines that are of these rows, and pin each to them.
+
+    A paper's line need not name a parameter that the study holds fixed. Once that parameter has
+    other values too, the line must name it, or it would be compared with all of them.
+    """
+    pinned = ["design", *changed] if changed else []
+    keys = list(dict.fromkeys([*published.keys, *pinned]))
+    rows, values = [row for row in rows if matches(row, published.where)], []
+    for line in published.values:
+        where = dict(zip(published.keys, line, strict=False))
+        quoted = key_text(where.get("estimator")) in published.quoted
+        wanted = {key: each for key, each in where.items() if not quoted or key != "estimator"}
+        found = [row for row in rows if matches(row, wanted)]
+        lacking = _BENCHMARKED * (not quoted and any(row["estimator"] in cut for row in found))
+        printed = zip(published.columns(), line[len(where) :], strict=True)
+        numbers = [None if measure in lacking else number for measure, number in printed]
+        if any(number is not None for number in numbers):
+            for pins in dict.fromkeys(tuple(row.get(key) for key in pinned) for row in found):
+                place = where | dict(zip(pinned, pins, strict=True))
+                values.append([*(place[key] for key in keys), *numbers])
+    return published.model_copy(update={"keys": keys, "values": values}) if values else None
