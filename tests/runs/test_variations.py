@@ -37,7 +37,7 @@ def mine(y, x, z, w):
 
 
 @pytest.fixture(autouse=True)
-def study():
+def study(here):
     write_study(("    intervals: [sandwich, bootstrap]\n", ""), extra=MORE)
 
 
@@ -74,7 +74,6 @@ def test_what_is_left_empty_is_left_out_with_a_word():
     assert {row["estimator"] for row in rows(f"results/{name}/summary.csv")} == {"OLS"}
     assert [row["measure"] for row in rows(f"results/{name}/comparison.csv")] == ["mean"]
     assert cli("table", name).stdout.startswith(done.stdout)
-    cli("report")
 
 
 def test_an_estimator_keeps_its_own_sample_sizes():

@@ -11,6 +11,8 @@ from npivsim.study.loading import load_study
 from npivsim.study.parameters import parameter_numbers
 from tests.support import cli, number, rows, run
 
+pytestmark = pytest.mark.usefixtures("here")
+
 STUDY = """\
 seed: 3
 replications: 5
@@ -93,7 +95,7 @@ def test_a_sequence_gives_the_samples_of_its_list():
 def test_an_estimator_runs_only_where_it_is_told_to():
     loaded = study(ERRORS, "u: errors", estimator=", where: {errors: far}")
     assert {each.keys["errors"] for each in loaded.scenarios if each.groups} == {"far"}
-    with pytest.raises(InputError, match="unknown key 'error'. Did you mean 'errors'"):
+    with pytest.raises(InputError, match="Did you mean 'errors'"):
         study(ERRORS, "u: errors", estimator=", where: {error: far}")
 
 

@@ -56,8 +56,7 @@ def narrowed(
 def _rows(scenarios: Sequence[Scenario]) -> Iterator[Keys]:
     for scenario in scenarios:
         for group, cell in scenario.cells():
-            hypotheses = (f"wald[{label}]" for label in group.hypotheses)
-            for target in (*(each.name for each in group.targets), *hypotheses):
+            for target in (*(each.name for each in group.targets), *group.test_targets()):
                 yield {**scenario.keys_of(group, cell), "target": target}
 
 

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -83,10 +83,11 @@ class Variation:
         kept = [scenario for scenario in kept if scenario.groups]
         if not kept:
             raise InputError(f"no cell of {own.name} is left by --set and --where together.")
-        changes: dict[str, Any] = {"estimators": estimators, "name": self._name(own, study)}
+        spelled = replace(self, where=where)
+        changes: dict[str, Any] = {"estimators": estimators, "name": spelled._name(own, study)}
         if not self.values and not where:
             return study.model_copy(update=changes), tuple(kept)
-        changes["title"] = f"{study.title or own.name} ({'; '.join(self._phrases())})"
+        changes["title"] = f"{study.title or own.name} ({'; '.join(spelled._phrases())})"
         changes["scorecard"] = "other"
         papers = {
             recipe for label, entry in own.designs.items() for recipe in recipes(label, entry)
@@ -104,8 +105,8 @@ class Variation:
         try:
             return validated(DesignEntry, data)
         except PlacedError as error:
-            key = error.place[error.place[0] == "parameters"]
-            raise InputError(f"--set {key}: {error}") from None
+            wrong = error.place[1] if error.place[0] == "parameters" else "n"
+            raise InputError(f"--set {wrong}: {error}") from None
 
     def _matched(self, scenarios: Sequence[Scenario]) -> dict[str, list[str]]:
         """Return `where` as the results spell it. Each of its values must be some cell's."""
@@ -202,7 +203,7 @@ def _without_lost_sizes(study: Study) -> Study:
     return study.model_copy(update={"estimators": estimators})
 
 
-def _spelled(key: str, wanted: list[Any], cells: list[Keys]) -> list[str]:
+def _spelled(key: str, wanted: list[Any], cells: Sequence[Keys]) -> list[str]:
     present = dict.fromkeys(keys.get(key, "") for keys in cells)
     texts = []
     for given in map(key_text, wanted):
