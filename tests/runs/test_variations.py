@@ -151,3 +151,10 @@ def test_a_copy_of_a_bundled_study_has_its_samples_and_its_own_name():
     assert copy.scenarios == original.scenarios
     assert "Did you mean" in cli("init", "more", "--from", "hall_horowitz", code=2).stderr
     assert not Path("more.yaml").exists()
+
+
+def test_a_fresh_variation_spares_the_studys_own_draws():
+    run()
+    run("--set", "slope=1,2")
+    assert "reusing 48 of 96 fits" in run("--set", "slope=1,2", "--fresh").stderr
+    assert "reusing 48 of 48 fits" in run().stderr
