@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from npivsim.model.conditioning import Conditioned, RestoredFit
 from npivsim.model.fit import Fit, Query
 from npivsim.model.options import Option
 from npivsim.model.sample import Roles, Sample, latest
@@ -85,6 +86,10 @@ class Method(ABC):
             and (declared.columns is None or getattr(roles, declared.columns))
         )
 
+    def conditioned_sample(self, sample: Sample) -> Conditioned | None:
+        """Return the sample with orthonormal x, for a method that depends only on the span of x."""
+        return None
+
     def imposes_a_shape(self) -> bool:
         """Say whether phi is constrained, as to be increasing."""
         return False
@@ -130,6 +135,8 @@ class Solved(Operator):
 
 def solve(method: Method, sample: Sample) -> Fit:
     """Fit at fixed tuning. Cells that follow each other and differ in cheap options share work."""
+    if change := method.conditioned_sample(sample):
+        return RestoredFit(solve(method, change.sample), change)
     operator = latest(sample, "operator", method.operator_key(), lambda: method.prepare(sample))
     return operator.solve(method)
 
