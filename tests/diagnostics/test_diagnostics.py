@@ -1,19 +1,22 @@
 """Each test's size and power, and the warnings about instruments, clusters and resamples."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import npivsim
-from benchmarks import diagnostics
-from benchmarks.diagnostics import POWERS, SIZES, Setting, rate, warning_rate
-from npivsim.diagnostics.anderson_rubin import anderson_rubin
-from npivsim.diagnostics.regressions import Regressions
 
-DESIGNS = dict(diagnostics.warning_designs(300))
+
+def rates(out, replications, n, **where):
+    """Run a part of the bundled study, and return each test's rejection rates."""
+    result = npivsim.run(
+        "diagnostics", out=out, replications=replications, set={"n": n}, where=where, jobs=1
+    )
+    found = result.summary[result.summary.measure.str.endswith("rejection_rate")]
+    assert len(found) and not found.failures.any()
+    misses = 1 - result.coverage.query("target == 'average_derivative'").coverage
+    return {**found.groupby("target").value.agg(list), "average derivative": list(misses)}
 
 
 def normals(count, n, seed=0):
@@ -24,30 +27,51 @@ def warned(result, words):
     return any(words in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("name", SIZES)
-def test_a_true_null_is_seldom_rejected_in_clustered_data(name):
+@pytest.mark.parametrize(
+    ("where", "names", "replications"),
+    [
+        ({"outcome": "exogenous line"}, ["exogeneity", "overidentification"], 80),
+        ({"outcome": "exogenous curve", "estimator": "curve"}, ["exogeneity"], 80),
+        ({"outcome": "curve", "estimator": "curve"}, ["overidentification"], 80),
+        ({"outcome": "line"}, ["overidentification", "linearity"], 80),
+        (
+            {"design": "linear, clusters", "instruments": "irrelevant"},
+            ["first_stage", "anderson_rubin"],
+            80,
+        ),
+        # Its size is near 0.08 here, so it takes more samples to tell that from the bound.
+        ({"design": "alike, clusters"}, ["conditional_first_stage: x2"], 320),
+    ],
+)
+def test_a_true_null_is_seldom_rejected_in_clustered_data(where, names, replications, tmp_path):
     # Ignoring the clusters, most of these reject a third of the time or more.
-    assert rate(SIZES[name], Setting(1000, 10), 80) <= 0.125
+    found = rates(tmp_path, replications, 1000, **{"design": "clusters", **where})
+    assert max(rate for name in names for rate in found[f"test[{name}]"]) <= 0.125
+    assert max(found["average derivative"], default=0) <= 0.125
 
 
-@pytest.mark.parametrize("name", POWERS)
-def test_a_false_null_is_rejected(name):
-    assert rate(POWERS[name], Setting(3000), 10) >= 0.8
+def test_a_false_null_is_rejected(tmp_path):
+    where = {"design": "independent", "outcome": "invalid instrument", "estimator": "curve"}
+    found = rates(tmp_path, 10, 3000, **where)
+    for name in ("overidentification", "exogeneity", "linearity"):
+        assert found[f"test[{name}]"][0] >= 0.8
 
 
-@pytest.mark.parametrize("name", [name for name in DESIGNS if "on average" not in name])
-def test_instruments_that_identify_nothing_are_called_weak(name):
-    assert warning_rate(DESIGNS[name], 40) >= 0.9
+@pytest.mark.parametrize("design", ["useless instrument", "alike, independent"])
+def test_instruments_that_identify_nothing_are_called_weak(design, tmp_path):
+    assert min(rates(tmp_path, 40, 300, design=design)["test[weak_instruments]"]) >= 0.9
 
 
-def test_a_first_stage_f_of_20_is_seldom_called_weak():
-    assert warning_rate(partial(diagnostics.line, n=300, f=20), 400) <= 0.1
-    assert warning_rate(partial(diagnostics.line, n=100, f=23, count=2), 40) <= 0.1
+def test_a_first_stage_f_of_20_is_seldom_called_weak(tmp_path):
+    one = rates(tmp_path, 400, 300, design="one instrument, mean F of 20")
+    two = rates(tmp_path, 40, 100, design="two instruments, mean F of 23")
+    assert max(one["test[weak_instruments]"] + two["test[weak_instruments]"]) <= 0.1
 
 
 def test_the_warning_comes_from_the_fit_itself(caplog):
-    sample = diagnostics.irrelevant(np.random.default_rng(0), 2000, "coin flips")
-    result = npivsim.fit(y=sample.y, x=sample.x, z=sample.z, w=sample.w, method="tsls")
+    c, u, *flips = normals(4, 2000)
+    z, w = c + c**2 / 2 + u, np.column_stack([flips[0] > 0, flips[1] > 0, c])
+    result = npivsim.fit(y=z + u, x=c, z=z, w=w, method="tsls")
     assert "instruments look weak" in caplog.text
     assert result.singular_values[0] < 0.1
     assert "weak: effective F" in repr(result)
@@ -73,9 +97,12 @@ def test_an_instrument_with_few_values_cannot_identify_a_curve(values, words):
 
 
 def test_an_anderson_rubin_set_may_be_unbounded_or_empty():
-    def pieces(seed, **design):
-        sample = Setting(500).draw(np.random.default_rng(seed), **design)
-        return anderson_rubin(Regressions(sample, False), 0.95)[0].pieces
+    def pieces(seed, slope=0.5, invalid=0.0):
+        v, e, *w = normals(5, 500, seed)
+        x = slope * sum(w) + v
+        y = x + invalid * w[2] + (0.5 * v + e) * np.sqrt(0.5 + 0.5 * w[0] ** 2)
+        (found,) = npivsim.fit(y=y, x=x, w=np.column_stack(w)).anderson_rubin.values()
+        return tuple(found)
 
     assert pieces(0, invalid=2) == ()
     shapes = {
