@@ -22,6 +22,8 @@ GROUPS = {
     "cores": commands.cores,
     "start": commands.start_up,
     "papers": commands.papers,
+    "scenarios": commands.many_scenarios,
+    "draws": commands.draws,
     "memory": commands.many_replications,
 }
 

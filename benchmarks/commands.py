@@ -22,6 +22,26 @@ from benchmarks.measure import (
 HALL, JOHANNES = "hall_horowitz_2003", "florens_johannes_2008"
 DAROLLES = "darolles_fan_florens_renault_2011"
 PAPERS = (HALL, JOHANNES, DAROLLES, "florens_2002", "florens_lapenta_2023")
+_MANY = """\
+seed: 1
+replications: 100
+designs:
+  linear:
+    n: [50, 100]
+    parameters:
+      strength: {strengths}
+      rho: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+    variables:
+      w: normal(0, 1)
+      u: normal(0, 1)
+      x: strength*w + rho*u + normal(0, 1)
+      y: x + u
+    roles: {{y: y, x: [x], w: [w]}}
+    truth: {{beta: [1]}}
+estimators:
+  OLS: {{method: ols}}
+  2SLS: {{method: tsls}}
+"""
 
 
 def tables(scratch: Path) -> Iterator[Line]:
@@ -75,18 +95,18 @@ def start_up(scratch: Path) -> Iterator[Line]:
 
 
 def self_tuned_study(scratch: Path) -> Iterator[Line]:
-    """Both run the study file of version 0.1.0, so that they do the same work."""
+    """Both run the study file of the release, so that they do the same work."""
     study = _released_source() / "configs" / "florens_lapenta_2023.yaml"
     arguments = "run", study, "--replications", 300, "--quiet", "--jobs", 2, "--out"
     ours = measure(*NPIVSIM, *arguments, scratch / "ours")
     old = measure(*released(), *arguments, scratch / "old")
     gap = agreement(*(_errors(scratch / each / study.stem, "fixed m") for each in ("ours", "old")))
-    work = "The Florens-Lapenta study of version 0.1.0, 300 replications"
+    work = "The Florens-Lapenta study, 300 replications"
     yield Line(work, ours.seconds, ours.megabytes, (RELEASE, old.seconds), gap)
 
 
 def report(scratch: Path) -> Iterator[Line]:
-    """Both read the results that came with version 0.1.0."""
+    """Both read the results that came with the release."""
     found = []
     for name, command in (("ours", NPIVSIM), ("old", released())):
         folder = shutil.copytree(_released_source() / "results", scratch / name)
@@ -96,13 +116,54 @@ def report(scratch: Path) -> Iterator[Line]:
         )
     (ours, size), (old, old_size) = found
     other = f"{RELEASE}, {old_size}", old.seconds
-    yield Line(f"`report` on its 12 studies, {size}", ours.seconds, ours.megabytes, other)
+    yield Line(f"`report` on its 20 studies, {size}", ours.seconds, ours.megabytes, other)
 
 
 def papers(scratch: Path) -> Iterator[Line]:
-    steps = _run(scratch, *PAPERS), measure(*NPIVSIM, "report", "--out", scratch)
-    seconds, megabytes = sum(each.seconds for each in steps), max(s.megabytes for s in steps)
-    yield Line("The five papers' main studies, and their report", seconds, megabytes)
+    """Each version runs its own study files, as its `make papers` does."""
+    ours, old = (
+        [
+            measure(*command, "run", *PAPERS, "--quiet", "--jobs", 2, "--out", scratch / name),
+            measure(*command, "report", "--out", scratch / name),
+        ]
+        for name, command in (("ours", NPIVSIM), ("old", released()))
+    )
+    seconds, megabytes = sum(each.seconds for each in ours), max(each.megabytes for each in ours)
+    other = RELEASE, sum(each.seconds for each in old)
+    yield Line("The five papers' main studies, and their report", seconds, megabytes, other)
+
+
+def many_scenarios(scratch: Path) -> Iterator[Line]:
+    """The second run has nothing to compute. It is what a user waits for after editing a table."""
+
+    def twice(command: tuple[str, ...], strengths: int, name: str) -> list[Measured]:
+        path = scratch / "many.yaml"
+        path.write_text(_MANY.format(strengths=[k / 10 for k in range(1, strengths + 1)]))
+        arguments = "run", path, "--quiet", "--jobs", 2, "--out", scratch / name
+        return [measure(*command, *arguments) for _ in range(2)]
+
+    ours, old = twice(NPIVSIM, 25, "ours"), twice(released(), 25, "old")
+    errors = (_errors(scratch / each / "many", "2SLS", "beta") for each in ("ours", "old"))
+    gap, work = agreement(*errors), "500 scenarios of `ols` and `tsls`, 100 replications"
+    for name, new, before in zip((work, "The same again, all stored"), ours, old, strict=True):
+        other = f"{RELEASE}, {before.megabytes:.0f} MB", before.seconds
+        yield Line(name, new.seconds, new.megabytes, other, gap)
+    double = twice(NPIVSIM, 50, "double")
+    for name, new, half in zip(("1,000 scenarios", "The same again"), double, ours, strict=True):
+        yield Line(name, new.seconds, new.megabytes, ("twice the 500", 2 * half.seconds))
+
+
+def draws(scratch: Path) -> Iterator[Line]:
+    """The memory of `draws` must not grow with the replications."""
+    path, found = scratch / "few.yaml", []
+    path.write_text(_MANY.format(strengths=[1]).replace("[50, 100]", "50"))
+    for replications in (10_000, 100_000):
+        where = "--where", "rho=0.5", "--name", "one"
+        _run(scratch, path, *where, "--replications", replications)
+        found.append(measure(*NPIVSIM, "draws", "one", "--out", scratch))
+    few, many = found
+    other = f"10 times 10,000, which take {few.megabytes:.0f} MB", 10 * few.seconds
+    yield Line("`draws` of 100,000 replications", many.seconds, many.megabytes, other)
 
 
 def many_replications(scratch: Path) -> Iterator[Line]:
@@ -118,10 +179,10 @@ def _run(out: Path, *arguments: object, jobs: int = 2) -> Measured:
     return measure(*NPIVSIM, "run", *arguments, "--quiet", "--fresh", "--jobs", jobs, "--out", out)
 
 
-def _errors(folder: Path, estimator: str) -> list[float]:
+def _errors(folder: Path, estimator: str, target: str = "phi") -> list[float]:
     with (folder / "summary.csv").open(encoding="utf-8") as file:
         return [
             float(row["value"])
             for row in csv.DictReader(file)
-            if (row["estimator"], row["target"], row["measure"]) == (estimator, "phi", "mse")
+            if (row["estimator"], row["target"], row["measure"]) == (estimator, target, "mse")
         ]

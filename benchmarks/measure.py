@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 NPIVSIM = (sys.executable, "-m", "npivsim")
-RELEASE = "version 0.1.0"
+RELEASE = "version 0.2.0"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def python_of(baseline: str) -> str:
 
 
 def released() -> tuple[str, ...]:
-    """Return the command of version 0.1.0. -I keeps it from importing this checkout."""
+    """Return the command of version 0.2.0. -I keeps it from importing this checkout."""
     return python_of("RELEASE"), "-I", "-m", "npivsim"
 
 
