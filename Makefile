@@ -6,7 +6,7 @@ NAMES := $(basename $(notdir $(STUDIES)))
 PAPERS := hall_horowitz_2003 florens_johannes_2008 darolles_fan_florens_renault_2011 florens_2002 \
 	florens_lapenta_2023
 COMMITTED := build/committed
-RELEASE := a40f0b4
+RELEASE := aa67672
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
 # Every worker and every test's process would otherwise compile the package again.
@@ -21,9 +21,10 @@ help: ## List these tasks
 install: $(VENV)/installed ## Create the environment in .venv
 
 papers: install committed ## Recompute the five papers into build/papers, with their tables and the report
-	$(BIN)/npivsim run $(PAPERS) --fresh --out build/papers > /dev/null
+	$(BIN)/npivsim run $(PAPERS) --fresh --out build/papers
 	$(BIN)/npivsim report $(PAPERS) --out build/papers
-	@$(BIN)/npivsim table $(PAPERS) --out build/papers --check --against $(COMMITTED)/results
+	@$(BIN)/npivsim table $(PAPERS) --out build/papers --check --against $(COMMITTED)/results > build/papers/tables.txt
+	@tail -n 2 build/papers/tables.txt
 	@echo "The report is build/papers/report.html. The committed results were reproduced."
 
 reproduce: install committed ## Recompute every study into results/, with its tables, figures and the report
@@ -65,7 +66,7 @@ lowest: ## Install the lowest declared versions in .venv-lowest and run the main
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/pins.txt $(PIP_FLAGS) --editable '.[cluster,data]'
 	.venv-lowest/bin/python tests/lowest.py commands
 
-bench: install .venv-pynpiv/installed .venv-release/installed ## Time npivsim beside version 0.1.0 and other baselines; ONLY=fits picks a group
+bench: install .venv-pynpiv/installed .venv-release/$(RELEASE) ## Time npivsim beside version 0.2.0 and other baselines; ONLY=fits picks a group
 	@PYNPIV_PYTHON=.venv-pynpiv/bin/python RELEASE_PYTHON=.venv-release/bin/python $(BIN)/python -m benchmarks $(ONLY)
 
 schema: install ## Write docs/study.schema.json from the code
@@ -88,8 +89,8 @@ $(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	.venv-pynpiv/bin/python $(PIP) pynpiv==0.1.0
 	@touch $@
 
-# Version 0.1.0, with the versions of the libraries that it pinned.
-.venv-release/installed:
+# Version 0.2.0, with the versions of the libraries that it pinned.
+.venv-release/$(RELEASE):
 	@git cat-file -e $(RELEASE) || { echo "make bench needs a git clone that has commit $(RELEASE)."; exit 1; }
 	$(PYTHON) -m venv --clear .venv-release
 	git archive --prefix=source/ $(RELEASE) | tar -xf - -C .venv-release
