@@ -18,8 +18,9 @@ from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.fields import validated
+from npivsim.study.parameters import MAX_POINTS, Sequence
 from npivsim.study.plan import Point, Readout, Section, Target
-from npivsim.study.schema import MAX_POINTS, DesignEntry, RoleNames, Sequence, Truth
+from npivsim.study.schema import DesignEntry, RoleNames, Truth
 
 MAX_CURVE_POINTS = 1000
 
@@ -46,14 +47,8 @@ def resolve_roles(names: RoleNames, design: Design, place: Place) -> Roles:
 def expand_sequence(spec: Any, context: Context, place: Place) -> list[float]:
     """Return the numbers of a {start, stop, points} mapping."""
     sequence = validated(Sequence, spec, place)
-    if sequence.spacing == "log" and min(sequence.start, sequence.stop) <= 0:
-        raise PlacedError(place, "log spacing needs a positive start and stop.")
-    space, digits = (np.geomspace, 3) if sequence.spacing == "log" else (np.linspace, 12)
-    values = space(sequence.start, sequence.stop, sequence.points)
-    # Rounding takes away the noise of the spacing: 0.15 is not 0.15000000000000002, nor 0 1e-17.
-    if sequence.spacing == "linear":
-        values[np.abs(values) < 1e-13 * np.abs(values).max()] = 0
-    rounded = [float(f"{value:.{digits}g}") for value in values]
+    with at(*place):
+        rounded = sequence.spaced()
     if sequence.transform is None:
         return rounded
     with at(*place, "transform"):
