@@ -40,10 +40,8 @@ class CellSummary:
         self._values = draws.values if self._kept.all() else draws.values[self._kept]
         self._named = {name: draws.named[name][self._kept] for name in sorted(draws.named)}
         self.events = [event for event in draws.events if event.replication < attempted]
-        self._counts = {
-            "replications": len(self._values),
-            "failures": attempted - len(self._values),
-        }
+        self.failed = attempted - len(self._values)
+        self._counts = {"replications": len(self._values), "failures": self.failed}
 
     def estimates(self, target: Target) -> Array:
         """Return a target's estimates, shape (replications, points)."""

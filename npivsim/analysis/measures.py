@@ -125,18 +125,6 @@ def standard_error_measures(estimates: Array, errors: Array) -> dict[str, Measur
     }
 
 
-def ratio_of_means(numerators: Array, denominators: Array) -> Measured:
-    """Return the ratio of two means over the same replications; NaN marks one that failed."""
-    counts = [np.isfinite(each).sum() for each in (numerators, denominators)]
-    if min(counts) == 0 or not np.nanmean(denominators) > 0:
-        return UNKNOWN
-    top, bottom = np.nanmean(numerators), np.nanmean(denominators)
-    of_top = np.nan_to_num(numerators - top) * len(numerators) / counts[0]
-    of_bottom = np.nan_to_num(denominators - bottom) * len(denominators) / counts[1]
-    influence = (of_top - top / bottom * of_bottom) / bottom
-    return Measured(float(top / bottom), float(error_of_mean(influence)))
-
-
 def window(probability: float, count: int) -> tuple[float, float]:
     """Return two probabilities around one, between which a density is estimated."""
     half = min(count ** (-1 / 3), 0.6 * min(probability, 1 - probability))

@@ -12,6 +12,8 @@ from npivsim.csv_text import Row, as_rows, own_name, to_csv
 from npivsim.study.references import key_columns
 from npivsim.study.schema import Study
 
+#: The file of each ranked table's differences from its best cell. Format 3 added it.
+PAIRED = "paired_differences"
 #: The columns of each file, after its keys.
 COLUMNS = {
     "summary": ("measure", "value", "mcse", "replications", "failures"),
@@ -29,19 +31,12 @@ COLUMNS = {
     "tuning": ("option", "q10", "median", "q90"),
     "failures": ("kind", "reason", "count", "first_replication"),
     "rates": ("slope", "mcse", "paper_slope"),
+    PAIRED: ("ranked_table", "best_cell", "value", "mcse", "p_value", "replications"),
     "figures": ("figure", "panel", "layer", "label", "series", "x", "y"),
 }
 TEXT_COLUMNS = {
-    "measure",
-    "interval",
-    "verdict",
-    "note",
-    "option",
-    "kind",
-    "reason",
-    "figure",
-    "panel",
-    "label",
+    *("measure", "interval", "verdict", "note", "option", "kind", "reason"),
+    *("figure", "panel", "label", "ranked_table", "best_cell"),
 }
 #: Files that follow from summary.csv and the study, and are worked out again when read.
 DERIVED = ("comparison", "rates")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from npivsim.analysis import measures
 from npivsim.analysis.cells import CellSummary, Record
 from npivsim.analysis.layers import series_from_draws
-from npivsim.analysis.ranking import Standing
+from npivsim.analysis.pairing import Pairing
+from npivsim.analysis.results import PAIRED
 from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.backlog import KeyedScenario
@@ -47,11 +47,13 @@ def summarise(study: Study, scenarios: list[KeyedScenario], store: Store) -> Sum
     summary, named = Summary(), _named_measures(study)
     with np.errstate(all="ignore"):
         for scenario in scenarios:
-            ratios = _Ratios(study)
+            pairing = Pairing(study, named)
             for cell in _cell_summaries(study, scenario, store):
                 _add(summary, study, cell, named)
-                ratios.add(cell)
-            summary.files["summary"] += ratios.rows()
+                pairing.add(cell)
+            of_pairs, from_best = pairing.finish()
+            summary.files["summary"] += of_pairs
+            summary.files[PAIRED] += from_best
     return summary
 
 
@@ -122,39 +124,3 @@ def _portions(
         size += own
     if portion:
         yield portion
-
-
-class _Ratios:
-    """Each benchmarked cell's MSE over that of its benchmark's best cell, on the same samples."""
-
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._benchmarks = {entry.benchmark for entry in study.estimators.values()}
-        self._best: dict[tuple[str, str], tuple[Standing, Array]] = {}
-        self._waiting: list[tuple[str, Record, Array]] = []
-
-    def add(self, cell: CellSummary) -> None:
-        label = cell.group.estimator
-        benchmark = self._study.estimators[label].benchmark
-        if benchmark is None and label not in self._benchmarks:
-            return
-        for target in cell.group.targets:
-            losses = cell.losses(target)
-            if benchmark is not None:
-                row = cell.measure_row(target.name, "", measures.UNKNOWN)
-                self._waiting.append((benchmark, row, losses))
-            if label in self._benchmarks and np.isfinite(losses).any():
-                rank = Standing.of(int(np.isnan(losses).sum()), float(np.nanmean(losses)))
-                if rank < self._best.setdefault((label, target.name), (rank, losses))[0]:
-                    self._best[label, target.name] = rank, losses
-
-    def rows(self) -> Iterator[Record]:
-        for benchmark, row, losses in self._waiting:
-            if (benchmark, row["target"]) in self._best:
-                best = self._best[benchmark, row["target"]][1]
-                found = {
-                    "best_mse": measures.mean_of(best[np.isfinite(best)]),
-                    "mse_ratio": measures.ratio_of_means(losses, best),
-                }
-                for name, measured in found.items():
-                    yield {**row, "measure": name, **measured._asdict()}

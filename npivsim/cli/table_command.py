@@ -1,11 +1,16 @@
 """The command that prints and checks stored results: `table`."""
 
+import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from npivsim.cli.shell import echo, log, out_option
 from npivsim.errors import RunError
+
+if TYPE_CHECKING:
+    from npivsim.analysis.results import Results
 
 
 @click.command(short_help="Print tables from stored results, beside the published ones.")
@@ -18,7 +23,10 @@ from npivsim.errors import RunError
     show_default=True,
 )
 @click.option("--table", "chosen", metavar="TABLE", help="Print this table, not the main one.")
-@click.option("--all", "every", is_flag=True, help="Print every table of each study.")
+@click.option("--all", "every", is_flag=True, help="Print every table of every study.")
+@click.option(
+    "--errors/--no-errors", default=None, help="Show or leave out the Monte Carlo standard errors."
+)
 @click.option(
     "--check",
     is_flag=True,
@@ -36,37 +44,65 @@ def table(
     format: str,
     chosen: str | None,
     every: bool,
+    errors: bool | None,
     check: bool,
     against: Path | None,
 ) -> None:
-    """Print the main table of each study NAME, or of all in --out, with no simulation."""
+    """Print the main table of each study NAME, or of those in --out, with no simulation.
+
+    The text of several studies starts with their scorecard. With no NAME it then has the tables of
+    the papers and of your own studies, and names the rest.
+    """
     from npivsim.folders.checks import Check
     from npivsim.folders.finding import open_folder, restore_derived_files, result_folders
-    from npivsim.runs.study_result import StudyResult
-    from npivsim.tables.formats import all_tables
-    from npivsim.tables.pivot import MAIN
+    from npivsim.tables.formats import as_text, rendered
+    from npivsim.tables.pivot import MAIN, named_pivot, pivots
+    from npivsim.tables.scorecard import in_order, scorecard
 
-    checks, problems, gap = Check(out, against), [], ""
+    checks, problems, studies, gap = Check(out, against), [], [], ""
     check = check or against is not None
     for folder in result_folders(out, names):
         try:
-            results = open_folder(folder)
+            studies.append(open_folder(folder))
         except RunError as error:  # One unfinished run must not hide the other studies.
             problems.append(str(error))
             checks.skip(folder.name)
-            continue
+    is_text = format == "text"
+    if is_text and len(studies) > 1:
+        studies, gap = in_order(studies), "\n"
+        echo(as_text(scorecard(studies)), nl=False)
+    folded = _secondary(studies) if is_text and not (names or every or chosen) else []
+    for results in studies:
+        tables = pivots(results)
         restore_derived_files(results)
-        study = StudyResult(results)
-        text = all_tables(results, format) if every else study.table(chosen or MAIN, format)
-        echo(gap + text, nl=False)
-        # LaTeX stops at a hundred floats in a row.
-        gap = "\n\\clearpage\n\n" if format == "latex" and every else "\n"
-        if not every and not chosen and study.tables[1:] and format == "text":
-            log.info(f"More tables, with --table or --all: {', '.join(study.tables[1:])}.")
         if check:
             checks.add(results)
+        if results.name in folded:
+            continue
+        shown = tables if every else [named_pivot(tables, chosen or MAIN, results)]
+        for position, pivot in enumerate(shown):
+            echo(gap + rendered(pivot, results, format, errors, not position), nl=False)
+            gap = "\n"
+        if format == "latex" and every:  # LaTeX stops at a hundred floats in a row.
+            gap = "\n\\clearpage\n\n"
+        if is_text and tables[1:] and not (every or chosen):
+            others = ", ".join(pivot.name for pivot in tables[1:])
+            log.info(f"More tables, with --table or --all: {others}.")
+    if folded:
+        text = f"Not printed: {', '.join(folded)}. Name a study to see its table, or give --all."
+        echo("\n" + textwrap.fill(text, 100))
     closing = checks.closing() if check else []
     if problems or checks.problems:
         raise RunError("\n".join([*problems, *checks.problems, *closing]))
     if closing:
         echo("\n".join(["", *closing]), err=format != "text")
+
+
+def _secondary(studies: list["Results"]) -> list[str]:
+    """Return the bundled studies that are no paper's main one, if any paper's is there."""
+    from npivsim.study.loading import bundled_studies
+
+    others = [each.name for each in studies if each.study.scorecard == "other"]
+    return (
+        list(filter(bundled_studies().__contains__, others)) if len(others) < len(studies) else []
+    )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from npivsim.analysis.results import COLUMNS, DERIVED, TEXT_COLUMNS, Results, header_of
+from npivsim.analysis.results import COLUMNS, DERIVED, PAIRED, TEXT_COLUMNS, Results, header_of
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError
 from npivsim.study.document import PlacedError
@@ -21,7 +21,8 @@ def read_folder(folder: Path) -> Results:
     """Read a result folder. Its draws are not needed."""
     manifest = read_versioned(folder / MANIFEST)
     study = stored_study(manifest, folder / MANIFEST)
-    records = {name: _read_rows(folder, name, study) for name in COLUMNS if name not in DERIVED}
+    absent = [*DERIVED, *[PAIRED] * (manifest["format_version"] < 3)]
+    records = {name: _read_rows(folder, name, study) for name in COLUMNS if name not in absent}
     return Results.from_records(folder, study, manifest, records)
 
 

@@ -7,6 +7,7 @@ from npivsim.analysis.results import COLUMNS, Results, columns_of
 from npivsim.analysis.verdicts import MANY, flagged_shares
 from npivsim.csv_text import Row, is_number, number
 from npivsim.study.keys import describe
+from npivsim.study.measure_registry import find_measure
 
 #: Numbers match to this share of their size, or of their Monte Carlo error if that is larger.
 TOLERANCE = 1e-5
@@ -86,7 +87,7 @@ class _Flags:
             return share >= MANY
         if measure in _ROBUST and 0 < share < MANY:
             return abs(number(row["value"]) - number(other["value"])) <= number(row["mcse"])
-        ratio = measure in ("best_mse", "mse_ratio")
+        ratio = find_measure(measure or "").needs == "benchmark"
         return share > 0 or (ratio and self._cell(row) in self._benchmarked)
 
     def _cell(self, row: Row) -> tuple[str, ...]:

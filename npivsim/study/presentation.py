@@ -1,5 +1,6 @@
 """The schema of a study's published values, tables and rates."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -21,12 +22,19 @@ from npivsim.study.measure_registry import ESTIMATE
 Decimals = Annotated[Whole, Field(ge=0, le=15)]
 #: A published column that is not compared: the SD, over the paper's replications, of the first.
 SPREAD = "spread"
+UNFIT_FOR_LABEL = re.compile(r"[^A-Za-z0-9:._+-]")
 
 
 def _ordered(ends: list[float]) -> list[float]:
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError("give two numbers, the least and then the greatest.")
     return ends
+
+
+def _latex_label(text: str) -> str:
+    if UNFIT_FOR_LABEL.search(text):
+        raise ValueError("a LaTeX label may have only a-z, A-Z, digits and the marks : . _ + -")
+    return text
 
 
 Range = Annotated[list[Number], AfterValidator(_ordered)]
@@ -90,9 +98,11 @@ class Table(Model):
     formulas: dict[Label, Text] = Field(default_factory=dict)
     """Closed forms in n and the parameters, which `measures` may then name."""
     best: bool = False
-    """Show only the tuning cell with the least MSE, and name it."""
+    """Show only each estimator's best tuning: that with the fewest failures, then the least MSE."""
     ranked: bool = False
-    """Order the estimators of each case by their MSE, and offer the measure `rank`."""
+    """Order the estimators of each case likewise, and mark those not told from the best."""
+    worst_over: LabelList = Field(default_factory=list)
+    """Keys over whose values each measure's worst is shown first, as the value `worst`."""
     geometric_mean: bool = False
     """End with the geometric mean of each column."""
     footer: Annotated[
@@ -102,6 +112,15 @@ class Table(Model):
     verdicts: bool = True
     """False shows our numbers with their errors, and not the published ones beside them."""
     decimals: Decimals = 4
+    errors: bool = True
+    """False leaves the Monte Carlo standard errors out of all formats but CSV."""
+    stacked: bool | None = None
+    """With `columns`: true gives each measure a line, and false a column. By default text has
+    lines, and LaTeX has columns where they fit."""
+    bold: bool = True
+    """In LaTeX, set the least error among each case's estimators in bold."""
+    label: Annotated[Text, AfterValidator(_latex_label)] = ""
+    """The table's LaTeX label; tab:STUDY:TABLE by default."""
 
 
 class Rate(Model):

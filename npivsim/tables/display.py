@@ -1,20 +1,23 @@
-"""Tables as people read them, with verdicts and notes, and as CSV in full precision."""
+"""Tables as people read them, with verdicts and notes."""
 
 import math
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise, product
 from statistics import fmean, geometric_mean
 
 from npivsim.analysis.results import Results
-from npivsim.analysis.verdicts import Z_LIMIT
-from npivsim.csv_text import field_text, number, own_name, to_csv
-from npivsim.study.keys import describe
+from npivsim.csv_text import number
 from npivsim.study.measure_registry import find_measure, interval_label
+from npivsim.study.presentation import UNFIT_FOR_LABEL
+from npivsim.tables.contests import WORST
 from npivsim.tables.entries import Address, Entry
-from npivsim.tables.footnotes import trouble_notes
+from npivsim.tables.footnotes import Marks, is_of_one_sample, notes_of
 from npivsim.tables.pivot import Pivot
+from npivsim.tables.spreadsheet import table_csv
 
 __all__ = ["Display", "display", "fixed", "heading", "interval_label", "table_csv"]
 
@@ -24,11 +27,6 @@ _FOOTERS: dict[str, Callable[[list[float]], float]] = {
     "least": min,
     "greatest": max,
 }
-_EDGE = "*"
-WARP_SPEED = (
-    "The warp-speed bootstrap pools one resample from each replication; it is not the bootstrap "
-    "that one sample gets."
-)
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,11 @@ class Display:
     #: How many of the first columns are labels rather than numbers.
     labels: int
     notes: list[str]
+    #: The rest is for LaTeX: its label, and the line and column of each number in bold.
+    label: str = ""
+    bold: frozenset[tuple[int, int]] = frozenset()
+    #: True where it may be as wide as a page with margins of one inch.
+    wide: bool = False
 
 
 def heading(measure: str) -> str:
@@ -49,103 +52,32 @@ def heading(measure: str) -> str:
     return find_measure(measure).heading
 
 
-def display(pivot: Pivot, results: Results, study_note: bool = True) -> Display:
-    """Format a table. With several columns and measures, each measure has its own line."""
-    formatter, measures = _Formatter(pivot, results), pivot.measures
-    stacked = bool(pivot.column_keys) and len(measures) > 1
-    across: list[tuple[Address, str | None]] = [
-        (column, measure)
-        for column in pivot.columns
-        for measure in ([None] if stacked else list(measures))
-    ]
-    # A column in which nothing was published needs no room for the paper and a verdict.
-    paired = {(c, None if stacked else m) for (_, c, m), e in pivot.entries.items() if _paired(e)}
-    widths = [3 if formatter.compares and each in paired else 1 for each in across]
-    body = []
-    for row in pivot.rows:
-        for line in measures if stacked else [""]:
-            found = [pivot.entries.get((row, column, each or line)) for column, each in across]
-            if any(found):
-                cells = [
-                    text
-                    for entry, (_, each), width in zip(found, across, widths, strict=True)
-                    for text in formatter.cells(entry, each or line, width)
-                ]
-                body.append([*row, *([heading(line)] if stacked else []), *cells])
-    labels = [*pivot.row_keys, *(["measure"] if stacked else [])]
-    footers = [*["geometric_mean"] * pivot.layout.geometric_mean, *pivot.layout.footer]
-    for footer in dict.fromkeys(footers) if pivot.row_keys else ():
-        for line in measures if stacked else [""]:
-            cells = [footer.replace("_", " "), *[""] * (len(pivot.row_keys) - 1)]
-            cells += [heading(line)] if stacked else []
-            for (column, each), width in zip(across, widths, strict=True):
-                cells += [formatter.footer(footer, column, each or line), *[""] * (width - 1)]
-            body.append(cells)
-    _blank_repeats(body, len(pivot.row_keys) - (not stacked))
-    header = [_column_name(pivot, column) or heading(each or "") for column, each in across]
-    spans = []
-    if formatter.compares:
-        spans = [("", len(labels)), *zip(header, widths, strict=True)]
-        header = [name for width in widths for name in ("ours", "paper", "verdict")[:width]]
-    notes = formatter.notes(results.study.note if study_note else "")
-    return Display(_title(pivot, results), spans, [*labels, *header], body, len(labels), notes)
+def display(
+    pivot: Pivot, results: Results, study_note: bool = True, paper: bool = False
+) -> Display:
+    """Format a table. With `paper` it has the symbols and the bold numbers of a LaTeX table."""
+    formatter = _Formatter(pivot, results, paper)
+    body, bold = formatter.body()
+    labels = [*map(formatter.key, pivot.row_keys), *["measure"] * formatter.stacked]
+    spans, header = formatter.headings()
+    layout, title = pivot.layout, pivot.layout.title or results.study.title or pivot.name
+    # A user's own table goes into a paper as it is. One of a replication says whose it is.
+    own = paper and not results.study.citation and title != pivot.name
+    return Display(
+        title if own else f"{results.name}: {title}",
+        [("", len(labels)), *spans] if spans else [],
+        [*labels, *header],
+        body,
+        len(labels),
+        notes_of(pivot, results, formatter.marks, list(formatter.remarks), study_note),
+        layout.label or UNFIT_FOR_LABEL.sub("-", f"tab:{results.name}:{pivot.name}"),
+        bold if paper and layout.bold and not formatter.compares else frozenset(),
+        formatter.side_by_side,
+    )
 
 
 def _paired(entry: Entry) -> bool:
     return bool(entry.compared) or entry.quoted
-
-
-def table_csv(pivot: Pivot) -> str:
-    """Return a table as CSV: one line for each of its rows, with every column's measures across."""
-    rows, measures = pivot.rows, pivot.measures
-    parts = [
-        (column, measure, part)
-        for column in pivot.columns
-        for measure in measures
-        for part in _parts([pivot.entries.get((row, column, measure)) for row in rows])
-    ]
-    header = list(pivot.row_keys)
-    for column, measure, part in parts:
-        place = describe(dict(zip(pivot.column_keys, column, strict=True)))
-        name = measure if part == "value" else f"{measure}_{part}"
-        header.append(own_name(f"{place} {name}" if place else name, header))
-    lines = [
-        [*row, *(_field(pivot.entries.get((row, c, m)), part) for c, m, part in parts)]
-        for row in rows
-    ]
-    return to_csv([header, *lines])
-
-
-def _parts(entries: list[Entry | None]) -> Iterator[str]:
-    present = [entry for entry in entries if entry]
-    if present:
-        yield "value"
-    if any(not math.isnan(entry.mcse) for entry in present):
-        yield "mcse"
-    if any(entry.compared for entry in present):
-        yield from ("published", "verdict", "note")
-    elif any(entry.quoted for entry in present):
-        yield from ("published", "verdict")
-
-
-def _field(entry: Entry | None, part: str) -> str:
-    if entry is None:
-        return ""
-    if entry.quoted:
-        return {"published": field_text(entry.value), "verdict": "quoted"}.get(part, "")
-    if part in ("value", "mcse"):
-        return field_text(getattr(entry, part))
-    return entry.compared[part] if entry.compared else ""
-
-
-def _title(pivot: Pivot, results: Results) -> str:
-    return f"{results.name}: {pivot.layout.title or results.study.title or pivot.name}"
-
-
-def _column_name(pivot: Pivot, column: Address) -> str:
-    pairs = zip(pivot.column_keys, column, strict=True)
-    bare = ("design", "estimator", "target")
-    return ", ".join(value if key in bare else f"{key} = {value}" for key, value in pairs if value)
 
 
 def _blank_repeats(body: list[list[str]], count: int) -> None:
@@ -167,12 +99,89 @@ def fixed(value: float, decimals: int) -> str:
 
 
 class _Formatter:
-    def __init__(self, pivot: Pivot, results: Results) -> None:
-        self._pivot, self._results, self._rows = pivot, results, pivot.rows
-        self.compares = bool(pivot.verdicts())
-        self._reasons: dict[str, int] = defaultdict(lambda: len(self._reasons) + 1)
+    def __init__(self, pivot: Pivot, results: Results, paper: bool) -> None:
+        self._pivot, self._results, self._paper = pivot, results, paper
+        self.compares, self.marks = bool(pivot.verdicts()), Marks.of(paper)
+        #: The number of each note that stands by one entry.
+        self.remarks: dict[str, int] = defaultdict(lambda: len(self.remarks) + 1)
+        several = bool(pivot.column_keys) and len(pivot.measures) > 1
+        self.stacked = several and pivot.layout.stacked is not False
+        self.side_by_side = several and not self.stacked
+        #: The table's columns of numbers. With stacked measures, a line names its own measure.
+        self._across = [
+            (column, measure)
+            for column in pivot.columns
+            for measure in ([""] if self.stacked else pivot.measures)
+        ]
+        filled = {(c, "" if self.stacked else m) for _, c, m in pivot.entries}
+        self._across = [each for each in self._across if each in filled]
+        # A column in which nothing was published needs no room for the paper and a verdict.
+        paired = {
+            (c, "" if self.stacked else m) for (_, c, m), e in pivot.entries.items() if _paired(e)
+        }
+        self._widths = [3 if self.compares and each in paired else 1 for each in self._across]
 
-    def cells(self, entry: Entry | None, measure: str, width: int) -> list[str]:
+    def key(self, name: str) -> str:
+        """Return a key's name. In a paper, `rho` is a Greek letter."""
+        if self._paper and name.islower():
+            with suppress(KeyError):
+                return unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
+        return name
+
+    def headings(self) -> tuple[list[tuple[str, int]], list[str]]:
+        """Return the spans and the header of the columns of numbers."""
+        columns = [self._column_name(column) for column, _ in self._across]
+        measures = [self._heading(each) if each else "" for _, each in self._across]
+        if self.side_by_side and not self.compares:
+            return [(name, len(list(own))) for name, own in groupby(columns)], measures
+        names = [
+            f"{column}: {measure}" if self.side_by_side else column or measure
+            for column, measure in zip(columns, measures, strict=True)
+        ]
+        if not self.compares:
+            return [], names
+        header = [name for width in self._widths for name in ("ours", "paper", "verdict")[:width]]
+        return list(zip(names, self._widths, strict=True)), header
+
+    def body(self) -> tuple[list[list[str]], frozenset[tuple[int, int]]]:
+        """Return the lines, and the line and column of each least error."""
+        pivot, body, bold = self._pivot, list[list[str]](), set[tuple[int, int]]()
+        lines = (
+            [(each, [self._heading(each)]) for each in pivot.measures]
+            if self.stacked
+            else [("", [])]
+        )
+        for row, (line, name) in product(pivot.rows, lines):
+            places = [(row, column, each or line) for column, each in self._across]
+            if any(place in pivot.entries for place in places):
+                cells = [*row, *name]
+                for place, width in zip(places, self._widths, strict=True):
+                    bold.update([(len(body), len(cells))] * (place in pivot.least))
+                    cells += self._cells(pivot.entries.get(place), place[2], width)
+                body.append(cells)
+        footers = [*["geometric_mean"] * pivot.layout.geometric_mean, *pivot.layout.footer]
+        for footer, (line, name) in product(
+            dict.fromkeys(footers), lines if pivot.row_keys else ()
+        ):
+            cells = [footer.replace("_", " "), *[""] * (len(pivot.row_keys) - 1), *name]
+            for (column, each), width in zip(self._across, self._widths, strict=True):
+                cells += [self._footer(footer, column, each or line), *[""] * (width - 1)]
+            body.append(cells)
+        _blank_repeats(body, len(pivot.row_keys) - (not self.stacked))
+        return body, frozenset(bold)
+
+    def _heading(self, name: str) -> str:
+        measure = self._pivot.measures[name]
+        return measure.typeset if self._paper else measure.heading
+
+    def _column_name(self, column: Address) -> str:
+        pairs = zip(self._pivot.column_keys, column, strict=True)
+        bare = ("design", "estimator", "target")
+        return ", ".join(
+            value if key in bare else f"{self.key(key)} = {value}" for key, value in pairs if value
+        )
+
+    def _cells(self, entry: Entry | None, measure: str, width: int) -> list[str]:
         """Return ours alone, or with a width of 3 also the paper's and the verdict."""
         if entry is None:
             return [""] * width
@@ -181,69 +190,41 @@ class _Formatter:
             return ["", theirs, "quoted"] if width > 1 else [f"{theirs} (quoted)"]
         decimals = 0 if isinstance(entry.value, int) else self._decimals(measure)
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
-        if self._is_single(measure):
-            if abs(entry.value) < 1:  # A curve passes through zero, where an exponent says nothing.
-                ours = f"{entry.value:z.{decimals}f}"
+        single, signed = (
+            is_of_one_sample(self._results, measure),
+            find_measure(measure).badness is abs,
+        )
+        # A curve or a bias passes through zero, where an exponent says nothing.
+        if abs(entry.value) < 1 and (
+            single or (self._paper and signed) or measure == "gap_p_value"
+        ):
+            ours = f"{entry.value:z.{decimals}f}"
+        if single:
             error = entry.mcse * math.sqrt(entry.replications)
-        if not math.isnan(error):
+        if self._pivot.layout.errors and not math.isnan(error):
             ours += f" ({error:.1e})" if "e" in ours else f" ({error:.{decimals}f})"
-        ours += _EDGE * bool(entry.edges)
-        if entry.compared is None:
+        ours += self.marks.on(entry) + self._remark(entry.caution)
+        if (row := entry.compared) is None:
             return [ours, *[""] * (width - 1)]
-        row = entry.compared
-        mark = f" [{self._reasons[row['note']]}]" if row["note"] else ""
-        return [ours, self._printed(number(row["published"]), measure), row["verdict"] + mark]
+        theirs = self._printed(number(row["published"]), measure)
+        return [ours, theirs, row["verdict"] + self._remark(row["note"])]
 
-    def footer(self, name: str, column: Address, measure: str) -> str:
+    def _remark(self, text: str) -> str:
+        return f" [{self.remarks[text]}]" if text else ""
+
+    def _footer(self, name: str, column: Address, measure: str) -> str:
         """Summarise our own numbers in a column. One that is unknown makes the summary unknown."""
-        found = [self._pivot.entries.get((row, column, measure)) for row in self._rows]
+        pivot = self._pivot
+        over = [k for k, key in enumerate(pivot.row_keys) if key in pivot.layout.worst_over]
+        rows = [row for row in pivot.rows if not any(row[k] == WORST for k in over)]
+        found = [pivot.entries.get((row, column, measure)) for row in rows]
         values = [entry.value for entry in found if entry and not entry.quoted]
         known = values and all(map(math.isfinite, values))
         return fixed(_FOOTERS[name](values) if known else math.nan, self._decimals(measure))
 
-    def notes(self, study_note: str) -> list[str]:
-        pivot, entries = self._pivot, self._pivot.entries.values()
-        notes = [self._about_the_run(), pivot.layout.note, study_note]
-        if any(entry.quoted for entry in entries):
-            notes.append("A quoted number is the paper's, for a method that was not run here.")
-        if edges := dict.fromkeys(name for entry in entries for name in entry.edges):
-            notes.append(
-                f"{_EDGE} The best fixed cell is on the edge of its grid, in {' or '.join(edges)}, "
-                "so a better one may lie beyond it."
-            )
-        notes += [f"[{mark}] {reason}" for reason, mark in self._reasons.items()]
-        return [*filter(None, notes), *trouble_notes(self._results, pivot)]
-
-    def _about_the_run(self) -> str:
-        study, counts, measures = self._results.study, self._pivot.verdicts(), self._pivot.measures
-        plural = "s" * (study.replications > 1)
-        run = f"{study.replications:,} replication{plural}, seed {study.seed}."
-        if self.compares:
-            tally = ", ".join(f"{name}: {count}" for name, count in sorted(counts.items()))
-            run += (
-                f" Of {counts.total()} published numbers, {tally}. A number agrees within "
-                f"{Z_LIMIT} standard errors of the difference."
-            )
-        else:
-            run += " Monte Carlo standard errors are in parentheses."
-        if any(map(self._is_single, measures)):
-            run += (
-                " The paper's estimates are of one sample, so each is judged against the mean and "
-                "the SD (in parentheses) of ours."
-            )
-        if any(find_measure(measure).scale == "share" for measure in measures):
-            run += f" The nominal level is {study.level:g}."
-        if any(heading(measure).startswith("warp-speed") for measure in measures):
-            run += f" {WARP_SPEED}"
-        return run
-
-    def _is_single(self, measure: str) -> bool:
-        """Say whether the paper has this measure from one sample."""
-        published = self._results.study.published
-        return bool(published and published.replications == 1 and measure in published.estimates())
-
     def _decimals(self, measure: str) -> int:
-        return 3 if find_measure(measure).scale == "share" else self._pivot.layout.decimals
+        is_share = self._pivot.measures[measure].scale == "share" or measure == "gap_p_value"
+        return 3 if is_share else self._pivot.layout.decimals
 
     def _printed(self, value: float, measure: str) -> str:
         published = self._results.study.published

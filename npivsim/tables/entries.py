@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
+import numpy as np
+
 from npivsim.analysis.grids import edge_options, grid_options
 from npivsim.analysis.ranking import LAST, Standing
+from npivsim.analysis.rates import fits_badly, mse_series
 from npivsim.analysis.results import Results
 from npivsim.analysis.verdicts import lines
 from npivsim.csv_text import Row, field_text, number, own_name
+from npivsim.numerics.arrays import Array
 from npivsim.study.keys import key_text, matches
 from npivsim.tables.grouping import grouped
 
@@ -31,6 +35,10 @@ class Entry:
     quoted: bool = False
     #: For the best cell of a grid: the options in which it lies on the grid's edge.
     edges: tuple[str, ...] = ()
+    #: True where a ranked table cannot tell the cell from the best.
+    tied: bool = False
+    #: A sentence that the reader needs beside this number.
+    caution: str = ""
 
 
 #: The keys of a cell and target, and its entries by measure.
@@ -55,8 +63,8 @@ def best_cells(results: Results) -> set[Address]:
 
 def standing(cell: Scored) -> Standing:
     """Return what cells are ordered by."""
-    mse = cell[1].get("mse")
-    return Standing.of(mse.failures, mse.value) if mse else LAST
+    mse, common = cell[1].get("mse"), cell[1].get("common_mse")
+    return Standing.of(mse.failures, mse.value, common.value if common else None) if mse else LAST
 
 
 def rivals_of(cells: Iterable[Scored], varied: list[str]) -> Iterable[list[Scored]]:
@@ -91,23 +99,55 @@ def gathered(results: Results) -> list[Scored]:
         )
     for row in files["coverage"]:
         found, interval = index[address(row)], row["interval"]
-        found[f"{interval}_coverage"] = _entry(row, "coverage", "mcse")
+        of_truth = _entry(row, "coverage", "mcse")
+        found[f"{interval}_coverage"] = of_truth
         found[f"{interval}_bias_removed"] = _entry(
             row, "bias_removed_coverage", "bias_removed_mcse"
         )
-        found[f"{interval}_length"] = Entry(number(row["mean_length"]))
+        found[f"{interval}_length"] = Entry(number(row["mean_length"]), failures=of_truth.failures)
     for row in ({**row, "n": ""} for row in files["rates"]):
         index[address(row)]["slope"] = _entry(row, own_name("slope", keys), "mcse")
         if paper := row[own_name("paper_slope", keys)]:
             index[address(row)]["paper_slope"] = Entry(number(paper))
+    for _, cell, series in mse_series(results.study.rates, files["summary"], keys):
+        if fits_badly(*series):
+            found = index[address({**cell, "n": ""})]
+            found["slope"] = replace(found["slope"], caution=_local_slopes(series))
     for row in files["comparison"]:
         if row["verdict"] == "missing":
             index[address(row)].setdefault(row["measure"], _entry(row, "value", "mcse", row))
     for row, measure, value in _quoted(results):
         index[address(dict.fromkeys(keys, "") | row)][measure] = Entry(value, quoted=True)
     cells = [(dict(zip(keys, here, strict=True)), found) for here, found in index.items()]
+    _add_those_of_fits(results, cells)
     _mark_benchmarks(results, cells)
     return cells
+
+
+def _local_slopes(series: Array) -> str:
+    n, mse, _ = series[:, series[0].argsort()]
+    slopes = np.diff(np.log(mse)) / np.diff(np.log(n))
+    return (
+        f"One slope fits badly. From each n to the next, between {n[0]:,.0f} and {n[-1]:,.0f}, "
+        f"the slopes are {', '.join(f'{slope:z.2f}' for slope in slopes)}."
+    )
+
+
+def _add_those_of_fits(results: Results, cells: list[Scored]) -> None:
+    """Give each of a cell's estimated targets its failures, its time and its chosen tuning."""
+    fit = itemgetter(*(key for key in results.keys if key != "target"))
+    chosen = defaultdict(list)
+    for row in results.files["tuning"]:
+        chosen[fit(row)].append(row)
+    timed = results.manifest.get("seconds_per_fit", ())
+    seconds = {(each["estimator"], str(each["n"])): each["seconds"] for each in timed}
+    for keys, found in cells:
+        if "mse" in found and not found["mse"].quoted:
+            found["failures"] = Entry(found["mse"].failures)
+            if (keys["estimator"], keys["n"]) in seconds:
+                found["seconds"] = Entry(float(seconds[keys["estimator"], keys["n"]]))
+            for row in chosen.get(fit(keys), ()):
+                found[f"chosen[{row['option']}]"] = Entry(number(row["median"]))
 
 
 def _quoted(results: Results) -> Iterator[tuple[Row, str, float]]:
@@ -129,7 +169,7 @@ def _quoted(results: Results) -> Iterator[tuple[Row, str, float]]:
 
 
 def _mark_benchmarks(results: Results, cells: list[Scored]) -> None:
-    """Note on `best_mse` and `mse_ratio` where the benchmark's best cell is on its grid's edge."""
+    """Note on each measure against a benchmark whose best cell is on its grid's edge."""
     estimators, options = results.study.estimators, grid_options(results.study)
     labels = {entry.benchmark for entry in estimators.values()}
     case = itemgetter(*(key for key in results.keys if key not in ("estimator", *options)))
@@ -141,11 +181,12 @@ def _mark_benchmarks(results: Results, cells: list[Scored]) -> None:
     for keys, found in cells:
         if "best_mse" in found and keys["estimator"] in estimators:
             benchmark = estimators[keys["estimator"]].benchmark or ""
-            for measure in {"best_mse", "mse_ratio"} & set(found):
+            for measure in {"best_mse", "mse_ratio", "mse_difference"} & set(found):
                 found[measure] = replace(
                     found[measure], edges=edges.get((benchmark, case(keys)), ())
                 )
 
 
 def _entry(row: Row, value: str, mcse: str, compared: Row | None = None) -> Entry:
-    return Entry(number(row[value]), number(row[mcse]), compared)
+    failures = int(row.get("failures", 0))
+    return Entry(number(row[value]), number(row[mcse]), compared, failures=failures)

@@ -3,15 +3,17 @@
 import re
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import accumulate
 
 from npivsim.analysis.results import Results
 from npivsim.errors import InputError, suggest
 from npivsim.tables.aligning import aligned_lines, column_widths
-from npivsim.tables.display import Display, display, table_csv
-from npivsim.tables.latex import as_latex
+from npivsim.tables.display import Display, display
+from npivsim.tables.latex import as_latex, fits_across
 from npivsim.tables.lettering import plain
-from npivsim.tables.pivot import Pivot, pivots
+from npivsim.tables.pivot import Pivot
+from npivsim.tables.spreadsheet import table_csv
 
 _WIDTH = 100
 
@@ -56,18 +58,22 @@ RENDERERS: dict[str, Callable[[Display], str]] = {
 def rendered(
     pivot: Pivot, results: Results, format: str, errors: bool | None = None, study_note: bool = True
 ) -> str:
-    """Return a table as `csv`, or in one of `RENDERERS`."""
+    """Return a table as `csv`, or in one of `RENDERERS`. `errors` overrides the table's own key."""
     if format == "csv":
-        return table_csv(pivot)
+        return table_csv(pivot, errors is not False)
     if format not in RENDERERS:
         raise InputError(f"unknown format '{format}'.{suggest(format, [*RENDERERS, 'csv'])}")
-    return RENDERERS[format](display(pivot, results, study_note))
+    if errors is not None:
+        pivot = _changed(pivot, errors=errors)
+    if format == "latex" and pivot.layout.stacked is None and not pivot.verdicts():
+        across = display(_changed(pivot, stacked=False), results, study_note, paper=True)
+        if fits_across(across):
+            return as_latex(across)
+    return RENDERERS[format](display(pivot, results, study_note, paper=format == "latex"))
 
 
-def all_tables(results: Results, format: str) -> str:
-    """Return every table of a study. The first has the study's note."""
-    tables = enumerate(pivots(results))
-    return "\n".join(rendered(pivot, results, format, study_note=not k) for k, pivot in tables)
+def _changed(pivot: Pivot, **keys: bool) -> Pivot:
+    return replace(pivot, layout=pivot.layout.model_copy(update=keys))
 
 
 def _wrapped(note: str) -> str:

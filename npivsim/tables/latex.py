@@ -1,12 +1,14 @@
 """A table as LaTeX that needs only booktabs, and fits the page of a plain article.
 
 Long labels and headings are wrapped. Columns that still do not fit go into a further panel, and
-rows into a further float. Lengths are in points.
+rows into a further float. A wide table may instead reach into margins of over an inch, and has its
+errors under its numbers. Lengths are in points, at a type size of 8.
 """
 
 import math
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise, zip_longest
 
 from npivsim.tables.display import Display
@@ -14,15 +16,17 @@ from npivsim.tables.lettering import can_set, characters, latex_text, plain
 
 #: A little within the text block of `article`, which is 345 by 550 at least.
 _PAGE_WIDTH, _PAGE_HEIGHT = 342, 515
+#: Letter paper, less margins of one inch.
+_WIDE_PAGE = 466
+#: Type of 7 points is this much narrower, and bold type this much wider.
+_SMALL, _BOLD = 0.94, 1.16
 _LINE, _CAPTION_LINE, _RULES = 9.5, 13, 21
 #: Between columns: as a rule, and where that saves a panel.
 _GAP, _TIGHT_GAP = 8, 4.5
 _NARROWEST = 14
-_OPENING = [
-    r"\begin{table}[htbp]",
-    r"\centering",
-    rf"\fontsize{{8}}{{{_LINE}}}\selectfont",
-]
+#: A number, with any Monte Carlo error and any marks.
+_NUMBER = re.compile(r"(-?\d[\d.]*)(?:e([-+]\d+))?(?: \((-?\d[\d.e+-]*)\))?([*†‡]*)")
+_MARKS = {"*": "*", "†": r"\dagger", "‡": r"\ddagger"}
 #: Widths in Computer Modern at 8 points, rounded up within each class.
 _WIDTHS = {
     **{chr(code): 6.7 for code in range(32, 127)},
@@ -45,11 +49,40 @@ class _Group:
     columns: range
 
 
+def fits_across(table: Display) -> bool:
+    """Say whether every column fits into one panel."""
+    return len(_best_layout(table).panels) == 1
+
+
+def _best_layout(table: Display) -> "_Layout":
+    """Take the first of ever tighter settings that gives the fewest panels."""
+    layouts = [_Layout(table, gap) for gap in (_GAP, _TIGHT_GAP)]
+    if table.wide:
+        table = _errors_beneath(table)
+        layouts += [
+            _Layout(table, gap, width, size)
+            for width, size in ((_PAGE_WIDTH, 8), (_WIDE_PAGE, 8), (_WIDE_PAGE / _SMALL, 7))
+            for gap in (_GAP, _TIGHT_GAP)
+        ]
+    return min(layouts, key=lambda each: (len(each.panels), table.wide and each.is_cramped))
+
+
+def _errors_beneath(table: Display) -> Display:
+    """Put each error on a line of its own, and without the zero before its point."""
+
+    def split(cell: str) -> str:
+        found = _NUMBER.fullmatch(cell)
+        if not found or not found[3]:
+            return cell
+        return f"{cell.partition(' ')[0]}{found[4]}\n({found[3].removeprefix('0')})"
+
+    body = [[*line[: table.labels], *map(split, line[table.labels :])] for line in table.body]
+    return replace(table, body=body)
+
+
 def as_latex(table: Display) -> str:
     """Return one `table` environment, or several if it is longer than a page."""
-    layout = min(
-        (_Layout(table, gap) for gap in (_GAP, _TIGHT_GAP)), key=lambda each: len(each.panels)
-    )
+    layout = _best_layout(table)
     room = _PAGE_HEIGHT - _CAPTION_LINE * (
         1 + len(_wrap(f"Table 10: {table.title} (continued)", 230))
     )
@@ -64,27 +97,39 @@ def as_latex(table: Display) -> str:
     lines = []
     for index, content in enumerate(floats):
         caption = rf"\caption{{{_paragraph(table.title)}{' (continued)' * bool(index)}}}"
-        lines += [*_OPENING, r"\addtocounter{table}{-1}" * bool(index) + caption, r"\smallskip"]
+        lines += [r"\begin{table}[htbp]", r"\centering"]
+        lines += [rf"\fontsize{{{layout.size}}}{{{_LINE}}}\selectfont"]
+        lines += [r"\addtocounter{table}{-1}" * bool(index) + caption]
+        lines += [rf"\label{{{table.label}}}"] * bool(table.label and not index) + [r"\smallskip"]
         lines += [rf"\setlength{{\tabcolsep}}{{{layout.gap / 2:g}pt}}", *content, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 
 class _Layout:
-    def __init__(self, table: Display, gap: float) -> None:
-        self._table, self._labels, self.gap = table, range(table.labels), gap
+    def __init__(
+        self, table: Display, gap: float, page: float = _PAGE_WIDTH, size: int = 8
+    ) -> None:
+        self._table, self._labels, self._page = table, range(table.labels), page
+        self.gap, self.size = gap, size
         spans = table.spans[1:] or [("", 1)] * (len(table.header) - table.labels)
         ends = pairwise(accumulate((count for _, count in spans), initial=table.labels))
         self._groups = [
             _Group(name, range(*end)) for (name, _), end in zip(spans, ends, strict=True)
         ]
-        columns = list(zip(table.header, *table.body, strict=True))
-        self._widths = [max(map(_width, column)) for column in columns]
-        if self._span(range(len(columns))) > _PAGE_WIDTH:
+        needs = [
+            max((self._cell_width(line, k) for line in range(len(table.body))), default=1)
+            for k in range(len(table.header))
+        ]
+        headed = list(zip(needs, table.header, strict=True))
+        self._widths = [max(need, _width(name)) for need, name in headed]
+        if self._span(range(len(needs))) > page:
             self._widths = [
-                max(*map(_width, cells), *(min(_width(word), 100) for word in name.split()), 0, 1)
-                for name, *cells in columns
+                max([need, 1, *(min(_width(word), 100) for word in name.split())])
+                for need, name in headed
             ]
             self._narrow_labels()
+        #: True where labels must be wrapped.
+        self.is_cramped = any(self._widths[k] < needs[k] for k in self._labels)
         self.panels = self._panels()
 
     def tabulars(self, room: float) -> Iterator[tuple[float, list[str]]]:
@@ -95,11 +140,28 @@ class _Layout:
                 "l" if k in self._labels or self._table.header[k] == "verdict" else "r"
                 for k in columns
             )
-            head = [*self._headings(panel), *self._lines(self._table.header, columns, low=True)]
+            head = [*self._headings(panel), *self._lines(self._table.header, columns)]
             for body in self._pages(columns, int((room - _RULES) / _LINE) - len(head)):
                 lines = [rf"\begin{{tabular}}{{@{{}}{flush or 'l'}@{{}}}}", r"\toprule", *head]
-                lines += [r"\midrule", *body, r"\bottomrule", r"\end{tabular}\par\medskip"]
+                lines += [r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+                if self._page > _PAGE_WIDTH:
+                    lines[0], lines[-1] = rf"\makebox[\linewidth]{{{lines[0]}", lines[-1] + "}"
+                lines[-1] += r"\par\medskip"
                 yield _RULES + _LINE * (len(head) + len(body)), lines
+
+    def _cell_width(self, line: int, column: int) -> float:
+        first, *rest = self._table.body[line][column].split("\n")
+        if column in self._labels or not _NUMBER.fullmatch(first):
+            return max(map(_width, [first, *rest]))
+        # Marks hang into the gap, and an exponent is set as a power of ten.
+        number = first.rstrip("".join(_MARKS)).partition(" ")[0]
+        extra = (_BOLD - 1) * _width(number) * ((line, column) in self._table.bold)
+        return max(
+            [
+                _width(first.rstrip("".join(_MARKS))) + extra + 9 * first.count("e"),
+                *(_width(each) + 9 * each.count("e") for each in rest),
+            ]
+        )
 
     def _span(self, columns: range) -> float:
         return sum(self._widths[k] + self.gap for k in columns) - self.gap
@@ -108,9 +170,9 @@ class _Layout:
         """Leave room for all numbers if half the page will do for the labels, else for some."""
         numbers = self._span(range(len(self._labels), len(self._widths)))
         widest = max((self._span(group.columns) for group in self._groups), default=0)
-        room = _PAGE_WIDTH - self.gap - numbers
+        room = self._page - self.gap - numbers
         if room < 0.4 * _PAGE_WIDTH:
-            room = min(0.6 * _PAGE_WIDTH, _PAGE_WIDTH - self.gap - widest)
+            room = min(0.6 * _PAGE_WIDTH, self._page - self.gap - widest)
         while self._span(self._labels) > room:
             column = max(self._labels, key=self._widths.__getitem__, default=None)
             if column is None or self._widths[column] <= _NARROWEST:
@@ -119,7 +181,7 @@ class _Layout:
 
     def _panels(self) -> list[list[_Group]]:
         panels: list[list[_Group]] = [[]]
-        free = room = _PAGE_WIDTH - self._span(self._labels)
+        free = room = self._page - self._span(self._labels)
         for group in self._groups:
             width = self._span(group.columns) + self.gap
             if panels[-1] and width > free:
@@ -133,9 +195,8 @@ class _Layout:
         if not self._table.spans:
             return []
         counts = [len(group.columns) for group in panel]
-        names = _level(
-            [_wrap(group.name, self._span(group.columns) - self.gap) for group in panel], True
-        )
+        wrapped = (_wrap(group.name, self._span(group.columns) - self.gap) for group in panel)
+        names = _level([[*map(latex_text, each)] for each in wrapped], low=True)
         lines = [
             _row(
                 [""] * len(self._labels)
@@ -149,20 +210,28 @@ class _Layout:
         ends = pairwise(accumulate(counts, initial=len(self._labels)))
         return [*lines, " ".join(rf"\cmidrule(lr){{{start + 1}-{end}}}" for start, end in ends)]
 
-    def _lines(self, cells: list[str], columns: list[int], low: bool = False) -> list[str]:
-        return [*map(_row, _level([_wrap(cells[k], self._widths[k]) for k in columns], low))]
+    def _lines(self, cells: list[str], columns: list[int], line: int | None = None) -> list[str]:
+        """Return the header, or this line of the body, as lines of LaTeX."""
+        parts = []
+        for k in columns:
+            first, *rest = cells[k].split("\n")
+            if line is not None and k not in self._labels and _NUMBER.fullmatch(first):
+                parts.append([_number(first, (line, k) in self._table.bold), *map(_powers, rest)])
+            else:
+                parts.append([*map(latex_text, _wrap(cells[k], self._widths[k]))])
+        return [*map(_row, _level(parts, low=line is None))]
 
     def _pages(self, columns: list[int], most: int) -> list[list[str]]:
         """Split the body. A page starts with the labels that its first row left out as repeats."""
         pages: list[list[str]] = [[]]
         labels = [""] * len(self._labels)
-        for cells in self._table.body:
+        for line, cells in enumerate(self._table.body):
             repeats = next((k for k in self._labels if cells[k]), len(labels))
             labels[repeats:] = cells[repeats : len(labels)]
-            lines = self._lines(cells, columns)
+            lines = self._lines(cells, columns, line)
             if pages[-1] and len(pages[-1]) + len(lines) > most:
                 pages.append([])
-                lines = self._lines([*labels, *cells[len(labels) :]], columns)
+                lines = self._lines([*labels, *cells[len(labels) :]], columns, line)
             pages[-1] += lines
         return pages
 
@@ -194,10 +263,26 @@ def _wrap(text: str, width: float) -> list[str]:
 
 
 def _level(cells: list[list[str]], low: bool) -> list[list[str]]:
-    """Turn wrapped cells into lines of LaTeX cells, level at the top or, if `low`, the bottom."""
+    """Turn wrapped cells into lines of cells, level at the top or, if `low`, the bottom."""
     step = -1 if low else 1
     lines = zip_longest(*(cell[::step] for cell in cells), fillvalue="")
-    return [[*map(latex_text, line)] for line in lines][::step]
+    return [list(line) for line in lines][::step]
+
+
+def _number(cell: str, bold: bool) -> str:
+    """Set a number with its error and its marks, which hang so that the digits stay in line."""
+    text = cell.rstrip("".join(_MARKS))
+    value, space, error = text.partition(" ")
+    value = rf"\textbf{{\boldmath {_powers(value)}}}" if bold else _powers(value)
+    marks = " ".join(_MARKS[mark] for mark in cell[len(text) :])
+    return value + space + _powers(error) + rf"\rlap{{$^{{{marks}}}$}}" * bool(marks)
+
+
+def _powers(text: str) -> str:
+    """Set 1.2e-05 with a power of ten."""
+    return re.sub(
+        r"e([-+]\d+)", lambda found: rf"${{\cdot}}10^{{{int(found[1])}}}$", latex_text(text)
+    )
 
 
 def _row(cells: list[str]) -> str:

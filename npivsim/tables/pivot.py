@@ -1,23 +1,26 @@
 """Lays a study's results out as the tables that its file describes."""
 
-from bisect import bisect_left
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from npivsim.analysis.grids import grid_options
-from npivsim.analysis.ranking import LAST
 from npivsim.analysis.results import Results
 from npivsim.csv_text import Row
 from npivsim.designs.expressions import Context
-from npivsim.errors import InputError
+from npivsim.errors import InputError, suggest
 from npivsim.intervals.registry import INTERVALS
 from npivsim.study.keys import FIXED_KEYS, matches, varying
-from npivsim.study.measure_registry import ESTIMATE
+from npivsim.study.measure_registry import ESTIMATE, HYPOTHESIS, MEASURES, Measure, find_measure
 from npivsim.study.presentation import SPREAD, Table
-from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, rivals_of, standing
+from npivsim.tables.contests import least_errors, ranked, with_gaps, worst_cases
+from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, rivals_of
 
 MAIN = "table1"
+_WHY = "`npivsim check` on the study file says why."
+_TESTS = ("wald[", "test[")
 
 
 @dataclass
@@ -31,19 +34,29 @@ class Pivot:
     entries: dict[tuple[Address, Address, str], Entry] = field(default_factory=dict)
     #: The keys of every result row that the table draws on.
     sources: list[Row] = field(default_factory=list)
+    #: By row and column: the count of replications without an estimate.
+    failures: dict[tuple[Address, Address], int] = field(default_factory=dict)
+    #: The entries that are the least errors among the estimators of their case.
+    least: set[tuple[Address, Address, str]] = field(default_factory=set)
+    #: Sentences on what the study asks for and the table lacks.
+    lacks: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def rows(self) -> list[Address]:
         return _nested([row for row, _, _ in self.entries])
 
-    @property
+    @cached_property
     def columns(self) -> list[Address]:
         return _nested([column for _, column, _ in self.entries])
 
-    @property
-    def measures(self) -> list[str]:
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """The measures that have entries, in the layout's order."""
         present = {measure for _, _, measure in self.entries}
-        return [measure for measure in self.layout.measures if measure in present]
+        tested = {keys["target"] for keys in self.sources if keys["target"].startswith(_TESTS)}
+        return {
+            name: find_measure(name, tested) for name in self.layout.measures if name in present
+        }
 
     def verdicts(self) -> Counter[str]:
         return Counter(e.compared["verdict"] for e in self.entries.values() if e.compared)
@@ -62,41 +75,54 @@ def _nested(addresses: list[Address]) -> list[Address]:
 
 def pivots(results: Results) -> list[Pivot]:
     """Return the study's tables, the main one first. One that describes none gets a plain one."""
-    index = gathered(results)
-    layouts = results.study.tables
-    made = [
-        _pivot(name if position else MAIN, layout, results, index)
-        for position, (name, layout) in enumerate(layouts.items())
+    index, layouts = gathered(results), results.study.tables
+    made = {name: _pivot(name, layout, results, index) for name, layout in layouts.items()}
+    first, *others = made.values() or [None]
+    main = first if first and first.entries else _plain_pivot(results, index)
+    main.name = MAIN
+    for name, pivot in made.items():
+        if not pivot.entries:
+            instead = " This plain table stands in its place." * (pivot is first)
+            main.lacks.append(_emptiness(name, pivot.layout) + instead)
+    return [main, *(pivot for pivot in others if pivot and pivot.entries)]
+
+
+def named_pivot(tables: Sequence[Pivot], name: str, results: Results) -> Pivot:
+    """Return one of a study's tables. The main one answers to its name in the study too."""
+    found = {pivot.name: pivot for pivot in tables}
+    if name not in found and name == next(iter(results.study.tables), None):
+        return found[MAIN]
+    if name not in found and name in results.study.tables:
+        raise InputError(_emptiness(name, results.study.tables[name]))
+    if name not in found:
+        raise InputError(f"{results.name} has no table '{name}'.{suggest(name, found)}")
+    return found[name]
+
+
+def _emptiness(name: str, layout: Table) -> str:
+    measures = " or ".join(layout.measures)
+    return f"The table '{name}' is empty: no cell that it selects has {measures}. {_WHY}"
+
+
+def _plain_pivot(results: Results, index: list[Scored]) -> Pivot:
+    has_phi = any(keys["target"] == "phi" and "squared_bias" in found for keys, found in index)
+    published = results.study.published.measures if results.study.published else ()
+    measures = [
+        *(name for name in published if name != SPREAD),
+        *(("squared_bias", "variance") if has_phi else ("bias", "sd")),
+        *("mse", "mse_ratio"),
+        *(name for name, measure in MEASURES.items() if HYPOTHESIS in measure.targets),
+        *(f"{name}_coverage" for name in INTERVALS),
     ]
-    if not made or not made[0].entries:
-        made[:1] = [_pivot(MAIN, _plain_layout(results), results, index)]
-    return [pivot for pivot in made if pivot.entries or pivot.name == MAIN]
-
-
-def _plain_layout(results: Results) -> Table:
-    measures = ["bias", "sd", "squared_bias", "variance", "mse", "mse_ratio", "rejection_rate"]
-    if any(
-        row["measure"] == "squared_bias"
-        for row in results.files["summary"]
-        if row["target"] == "phi"
-    ):
-        measures = measures[2:]
-    else:
-        measures = [name for name in measures if name not in ("squared_bias", "variance")]
-    measures.append("full_rejection_rate")
-    coverages = [f"{name}_coverage" for name in INTERVALS]
-    published = list(results.study.published.measures) if results.study.published else []
-    published = [name for name in published if name != SPREAD]
-    return Table(
-        rows=["n", "estimator", "target"],
-        measures=list(dict.fromkeys(published + measures + coverages)),
-    )
+    layout = Table(rows=["n", "estimator", "target"], measures=list(dict.fromkeys(measures)))
+    return replace(_pivot(MAIN, layout, results, index), lacks=[])
 
 
 def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> Pivot:
     layout = _with_points(layout, results)
     names, wanted = results.keys, set(layout.measures)
-    needed = wanted | {"mse"} if layout.ranked and "rank" in wanted else wanted
+    of_ranking = layout.ranked and any(find_measure(each).needs == "ranked" for each in wanted)
+    needed = wanted | {"mse"} if of_ranking else wanted
     cells = [
         (keys, found)
         for keys, found in index
@@ -104,21 +130,46 @@ def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> P
     ]
     columns = [key for key in layout.columns if key in names]
     rows = [key for key in layout.rows if key in names and key not in columns]
-    grid = grid_options(results.study)
+    grid, drawn_on = grid_options(results.study), [keys for keys, _ in cells]
+    if over := [key for key in layout.worst_over if key in names]:
+        worst = list(worst_cases(cells, over, rows + columns, results))
+        cells = worst + (cells if set(over) & {*rows, *columns} else [])
     if layout.best:
         cells = list(best_of(cells, [key for key in grid if key not in rows + columns]))
         rows += [key for key in grid if key not in rows + columns and any(k[key] for k, _ in cells)]
     if layout.ranked:
-        cells = _ranked(cells, ["estimator", *grid])
+        cells = ranked(with_gaps(cells, name, results), ["estimator", *grid])
     rows = _separating(cells, rows, columns, names)
-    pivot = Pivot(name, layout, rows, columns, sources=[keys for keys, _ in cells])
+    pivot = Pivot(name, layout, rows, columns)
+    pivot.sources = drawn_on if over else [keys for keys, _ in cells]
+    for rivals in rivals_of(cells, ["estimator", *grid]):
+        for measure in wanted if len(rivals) > 1 else ():
+            pivot.least.update((*_place(pivot, k), measure) for k in least_errors(rivals, measure))
     for keys, found in cells:
-        row, column = (tuple(keys[key] for key in side) for side in (rows, columns))
-        for measure, entry in {**found, **_formulas(layout, keys)}.items():
-            if measure in wanted:
-                shown = entry if layout.verdicts else replace(entry, compared=None)
-                pivot.entries[row, column, measure] = shown
+        _put(pivot, keys, found | _formulas(layout, keys))
+    if absent := [each for each in layout.measures if each not in pivot.measures]:
+        pivot.lacks.append(f"No cell of this table has {' or '.join(absent)}. {_WHY}")
     return pivot
+
+
+def _place(pivot: Pivot, keys: Row) -> tuple[Address, Address]:
+    return tuple(map(keys.__getitem__, pivot.row_keys)), tuple(
+        map(keys.__getitem__, pivot.column_keys)
+    )
+
+
+def _put(pivot: Pivot, keys: Row, found: dict[str, Entry]) -> None:
+    """Enter a cell's measures. Its rank, or else its MSE, carries the mark of a tie."""
+    place, layout = _place(pivot, keys), pivot.layout
+    shown = [measure for measure in layout.measures if measure in found]
+    for measure in shown:
+        entry = found[measure]
+        pivot.entries[*place, measure] = entry if layout.verdicts else replace(entry, compared=None)
+    if shown and "mse" in found:
+        pivot.failures[place] = found["mse"].failures
+    if shown and "gap_p_value" in found and found["gap_p_value"].tied:
+        marked = next((each for each in ("rank", "mse", "rmse") if each in shown), shown[0])
+        pivot.entries[*place, marked] = replace(pivot.entries[*place, marked], tied=True)
 
 
 def _with_points(layout: Table, results: Results) -> Table:
@@ -132,19 +183,6 @@ def _with_points(layout: Table, results: Results) -> Table:
         for each in (published.estimates() if name == ESTIMATE else [name])
     ]
     return layout.model_copy(update={"measures": measures})
-
-
-def _ranked(cells: list[Scored], varied: list[str]) -> list[Scored]:
-    """Order the cells that differ only in `varied`. Equal ones share a rank; a quoted has none."""
-    ordered = []
-    for rivals in rivals_of(cells, varied):
-        rivals.sort(key=standing)
-        ours = [standing(cell) for cell in rivals if "mse" in cell[1] and not cell[1]["mse"].quoted]
-        for keys, found in rivals:
-            if (own := standing((keys, found))) < LAST and not found["mse"].quoted:
-                found = {**found, "rank": Entry(bisect_left(ours, own) + 1)}
-            ordered.append((keys, found))
-    return ordered
 
 
 def _separating(

@@ -7,9 +7,9 @@ from npivsim.analysis.measures import (
     error_measures,
     further_coefficient_measures,
     further_curve_measures,
-    ratio_of_means,
     standard_error_measures,
 )
+from npivsim.analysis.ranking import paired_ratio
 from npivsim.analysis.rates import fitted_slope
 from npivsim.intervals.scores import normal_critical_value
 from tests.support import outside_reference, rows
@@ -93,7 +93,7 @@ def test_errors_of_the_further_measures_are_calibrated():
 
 def test_the_error_of_a_ratio_allows_for_shared_samples():
     losses = np.random.default_rng(0).exponential(size=(300, 2, 200))
-    assert_calibrated([ratio_of_means(2 * shared + own, shared) for shared, own in losses])
+    assert_calibrated([paired_ratio(2 * shared + own, shared) for shared, own in losses])
 
 
 def test_warp_speed_coverage_is_nominal_and_counts_the_noise_of_its_quantile():
