@@ -58,8 +58,9 @@ def summarise(study: Study, scenarios: list[KeyedScenario], store: Store) -> Sum
 
 
 def _named_measures(study: Study) -> set[str]:
-    """Return the further measures that a table or the published values name."""
+    """Return the further measures that a table, a figure or the published values name."""
     named = {name for table in study.tables.values() for name in table.measures}
+    named.update(name for figure in study.figures.values() for name in figure.measures)
     named.update(study.published.measures if study.published else ())
     return named.intersection(FURTHER_MEASURES)
 

@@ -7,7 +7,7 @@ from npivsim.tables.lettering import plain
 
 def column_widths(lines: Sequence[Sequence[str]]) -> list[int]:
     """Return the length of each column's longest cell."""
-    return [max(map(len, map(plain, column))) for column in zip(*lines, strict=True)]
+    return [max(map(len, map(_cell, column))) for column in zip(*lines, strict=True)]
 
 
 def aligned_lines(
@@ -17,8 +17,13 @@ def aligned_lines(
     widths = widths or column_widths(lines)
     return [
         "  ".join(
-            plain(cell).ljust(width) if flush else plain(cell).rjust(width)
+            _cell(cell).ljust(width) if flush else _cell(cell).rjust(width)
             for cell, width, flush in zip(line, widths, left, strict=True)
         ).rstrip()
         for line in lines
     ]
+
+
+def _cell(text: str) -> str:
+    """Spaces at the end stay, as they may line a number up."""
+    return plain(text) + " " * (len(text) - len(text.rstrip(" ")))

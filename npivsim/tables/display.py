@@ -72,7 +72,7 @@ def display(
         notes_of(pivot, results, formatter.marks, list(formatter.remarks), study_note),
         layout.label or UNFIT_FOR_LABEL.sub("-", f"tab:{results.name}:{pivot.name}"),
         bold if paper and layout.bold and not formatter.compares else frozenset(),
-        formatter.side_by_side,
+        bool(pivot.column_keys) and len(pivot.measures) > 1 and not formatter.compares,
     )
 
 
@@ -192,7 +192,7 @@ class _Formatter:
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
         single, signed = (
             is_of_one_sample(self._results, measure),
-            find_measure(measure).badness is abs,
+            find_measure(measure).badness is abs or measure == "squared_bias",
         )
         # A curve or a bias passes through zero, where an exponent says nothing.
         if abs(entry.value) < 1 and (

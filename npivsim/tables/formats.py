@@ -20,7 +20,7 @@ _WIDTH = 100
 
 def as_text(table: Display) -> str:
     """Return the table in aligned columns."""
-    lines = [table.header, *table.body]
+    lines = [table.header, *_with_hanging_marks(table)]
     widths = column_widths(lines)
     ends = accumulate(count for _, count in table.spans)
     for (name, count), end in zip(table.spans, ends, strict=True):
@@ -36,6 +36,17 @@ def as_text(table: Display) -> str:
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
     head = [plain(table.title), rule, *([top.rstrip()] if top else []), aligned[0], rule]
     return "\n".join([*head, *aligned[1:], rule, *map(_wrapped, table.notes)]) + "\n"
+
+
+def _with_hanging_marks(table: Display) -> list[list[str]]:
+    """Pad each number to the marks of its column, so that the digits stay in line."""
+    body = [list(line) for line in table.body]
+    for k in range(table.labels, len(table.header)):
+        marks = [len(line[k]) - len(line[k].rstrip("*=!")) for line in body]
+        most = max(marks, default=0)
+        for line, own in zip(body, marks, strict=True) if most else ():
+            line[k] += " " * (most - own)
+    return body
 
 
 def as_markdown(table: Display) -> str:

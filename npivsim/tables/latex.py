@@ -20,6 +20,8 @@ _PAGE_WIDTH, _PAGE_HEIGHT = 342, 515
 _WIDE_PAGE = 466
 #: Type of 7 points is this much narrower, and bold type this much wider.
 _SMALL, _BOLD = 0.94, 1.16
+#: What a power of ten takes beyond the width of its e, and what a mark takes.
+_POWER, _MARK = 3, 3.5
 _LINE, _CAPTION_LINE, _RULES = 9.5, 13, 21
 #: Between columns: as a rule, and where that saves a panel.
 _GAP, _TIGHT_GAP = 8, 4.5
@@ -58,11 +60,11 @@ def _best_layout(table: Display) -> "_Layout":
     """Take the first of ever tighter settings that gives the fewest panels."""
     layouts = [_Layout(table, gap) for gap in (_GAP, _TIGHT_GAP)]
     if table.wide:
-        table = _errors_beneath(table)
+        table = _errors_beneath(table) if table.spans else table
         layouts += [
             _Layout(table, gap, width, size)
             for width, size in ((_PAGE_WIDTH, 8), (_WIDE_PAGE, 8), (_WIDE_PAGE / _SMALL, 7))
-            for gap in (_GAP, _TIGHT_GAP)
+            for gap in (_GAP, (_GAP + _TIGHT_GAP) / 2, _TIGHT_GAP)
         ]
     return min(layouts, key=lambda each: (len(each.panels), table.wide and each.is_cramped))
 
@@ -88,7 +90,7 @@ def as_latex(table: Display) -> str:
     )
     floats: list[list[str]] = [[]]
     free: float = room
-    for height, lines in [*layout.tabulars(room), *map(_note, table.notes)]:
+    for height, lines in [*layout.tabulars(room), *(_note(text, layout) for text in table.notes)]:
         if floats[-1] and height > free:
             floats.append([])
             free = room
@@ -120,6 +122,12 @@ class _Layout:
             max((self._cell_width(line, k) for line in range(len(table.body))), default=1)
             for k in range(len(table.header))
         ]
+        #: The room after each column, for the marks that hang there.
+        self._after = [
+            _MARK * max(len(cell) - len(cell.rstrip("".join(_MARKS))) for cell in firsts)
+            for column in zip(table.header, *table.body, strict=True)
+            for firsts in [[cell.partition("\n")[0] for cell in column]]
+        ]
         headed = list(zip(needs, table.header, strict=True))
         self._widths = [max(need, _width(name)) for need, name in headed]
         if self._span(range(len(needs))) > page:
@@ -131,13 +139,16 @@ class _Layout:
         #: True where labels must be wrapped.
         self.is_cramped = any(self._widths[k] < needs[k] for k in self._labels)
         self.panels = self._panels()
+        self.width = min(page, self._span(range(len(needs))))
 
     def tabulars(self, room: float) -> Iterator[tuple[float, list[str]]]:
         """Yield the height and the lines of each tabular. None is higher than `room`."""
         for panel in self.panels:
             columns = [*self._labels, *(k for group in panel for k in group.columns)]
             flush = "".join(
-                "l" if k in self._labels or self._table.header[k] == "verdict" else "r"
+                ("l" if k in self._labels or self._table.header[k] == "verdict" else "r")
+                + rf"@{{\hspace{{{self._after[k] + self.gap * (k != columns[-1]):g}pt}}}}"
+                * bool(self._after[k])
                 for k in columns
             )
             head = [*self._headings(panel), *self._lines(self._table.header, columns)]
@@ -153,18 +164,13 @@ class _Layout:
         first, *rest = self._table.body[line][column].split("\n")
         if column in self._labels or not _NUMBER.fullmatch(first):
             return max(map(_width, [first, *rest]))
-        # Marks hang into the gap, and an exponent is set as a power of ten.
-        number = first.rstrip("".join(_MARKS)).partition(" ")[0]
-        extra = (_BOLD - 1) * _width(number) * ((line, column) in self._table.bold)
-        return max(
-            [
-                _width(first.rstrip("".join(_MARKS))) + extra + 9 * first.count("e"),
-                *(_width(each) + 9 * each.count("e") for each in rest),
-            ]
-        )
+        text = first.rstrip("".join(_MARKS))
+        extra = (_BOLD - 1) * _width(text.partition(" ")[0]) * ((line, column) in self._table.bold)
+        widths = [_width(each) + _POWER * each.count("e") for each in (text, *rest)]
+        return max([widths[0] + extra, *widths[1:]])
 
     def _span(self, columns: range) -> float:
-        return sum(self._widths[k] + self.gap for k in columns) - self.gap
+        return sum(self._widths[k] + self._after[k] + self.gap for k in columns) - self.gap
 
     def _narrow_labels(self) -> None:
         """Leave room for all numbers if half the page will do for the labels, else for some."""
@@ -298,6 +304,12 @@ def _paragraph(text: str) -> str:
     return " ".join(r"\allowbreak{}".join(parts) for parts in words)
 
 
-def _note(text: str) -> tuple[float, list[str]]:
-    height = _LINE * math.ceil(1.05 * len(_wrap(text, _PAGE_WIDTH)) - 0.25)
-    return height, [rf"{{\raggedright {_paragraph(text)}\par}}"]
+def _note(text: str, layout: _Layout) -> tuple[float, list[str]]:
+    width = max(layout.width, _PAGE_WIDTH)
+    height = _LINE * math.ceil(1.05 * len(_wrap(text, width)) - 0.25)
+    paragraph = rf"{{\raggedright {_paragraph(text)}\par}}"
+    if width > _PAGE_WIDTH:
+        width *= 1 if layout.size == 8 else _SMALL
+        box = rf"\parbox[t]{{{width:.0f}pt}}{{\raggedright {_paragraph(text)}\strut}}"
+        paragraph = rf"\makebox[\linewidth]{{{box}}}\par"
+    return height, [paragraph]

@@ -14,6 +14,7 @@ from npivsim.errors import InputError, suggest
 from npivsim.intervals.registry import INTERVALS
 from npivsim.study.keys import FIXED_KEYS, matches, varying
 from npivsim.study.measure_registry import ESTIMATE, HYPOTHESIS, MEASURES, Measure, find_measure
+from npivsim.study.parameters import parameter_numbers
 from npivsim.study.presentation import SPREAD, Table
 from npivsim.tables.contests import least_errors, ranked, with_gaps, worst_cases
 from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, rivals_of
@@ -146,7 +147,7 @@ def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> P
         for measure in wanted if len(rivals) > 1 else ():
             pivot.least.update((*_place(pivot, k), measure) for k in least_errors(rivals, measure))
     for keys, found in cells:
-        _put(pivot, keys, found | _formulas(layout, keys))
+        _put(pivot, keys, found | _formulas(layout, keys, results))
     if absent := [each for each in layout.measures if each not in pivot.measures]:
         pivot.lacks.append(f"No cell of this table has {' or '.join(absent)}. {_WHY}")
     return pivot
@@ -162,14 +163,15 @@ def _put(pivot: Pivot, keys: Row, found: dict[str, Entry]) -> None:
     """Enter a cell's measures. Its rank, or else its MSE, carries the mark of a tie."""
     place, layout = _place(pivot, keys), pivot.layout
     shown = [measure for measure in layout.measures if measure in found]
+    tied = "gap_p_value" in found and found["gap_p_value"].tied
+    marked = next((each for each in ("rank", "mse", "rmse", *shown) if each in shown), None)
     for measure in shown:
         entry = found[measure]
+        if tied:
+            entry = replace(entry, tied=measure == marked)
         pivot.entries[*place, measure] = entry if layout.verdicts else replace(entry, compared=None)
     if shown and "mse" in found:
         pivot.failures[place] = found["mse"].failures
-    if shown and "gap_p_value" in found and found["gap_p_value"].tied:
-        marked = next((each for each in ("rank", "mse", "rmse") if each in shown), shown[0])
-        pivot.entries[*place, marked] = replace(pivot.entries[*place, marked], tied=True)
 
 
 def _with_points(layout: Table, results: Results) -> Table:
@@ -207,11 +209,15 @@ def _varies(name: str, cells: list[Scored], hidden: list[str]) -> bool:
     return False
 
 
-def _formulas(layout: Table, keys: Row) -> dict[str, Entry]:
-    constants, entries = {}, {}
+def _formulas(layout: Table, keys: Row, results: Results) -> dict[str, Entry]:
+    constants, entries = dict[str, float](), {}
     for name, text in keys.items() if layout.formulas else ():
         with suppress(ValueError):
             constants[name] = float(text)
+    design = results.study.designs.get(keys["design"])
+    if layout.formulas and design and keys["n"].isdecimal():
+        with suppress(InputError, KeyError):  # The worst case has no one value of its key.
+            constants |= parameter_numbers(design.parameters, keys)
     for label, text in layout.formulas.items():
         with suppress(InputError):  # A row of a design without these parameters has no such entry.
             entries[label] = Entry(Context(constants).number(text))
