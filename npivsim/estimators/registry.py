@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from npivsim.errors import InputError, suggest
+from npivsim.estimators.chen import ChenSieve
 from npivsim.estimators.darolles import Darolles
 from npivsim.estimators.florens_johannes import FlorensJohannes, FlorensJohannesSeparate
 from npivsim.estimators.florens_lapenta import FlorensLapenta
@@ -33,6 +34,7 @@ _BUILT_IN: tuple[type[Method], ...] = (
     GaussianProcess,
     KernelIv,
     SplitSieve,
+    ChenSieve,
     ControlFunction,
     LocalIv,
     Additive,

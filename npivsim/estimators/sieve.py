@@ -1,4 +1,8 @@
-"""The B-spline sieve estimator: two-stage least squares on splines of z and of w."""
+"""The B-spline sieve estimator: two-stage least squares on splines of z and of w.
+
+With P the projection on the functions of w, it minimises |P(y - x beta - phi(z))|^2 / n, plus
+`penalty` times the integral of a squared derivative of phi, with z rescaled to [0, 1].
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,20 +18,27 @@ from numpy.typing import NDArray
 from npivsim.errors import EstimationError
 from npivsim.model.centring import NormalizingMethod
 from npivsim.model.fit import Basis, Fit, Query
-from npivsim.model.method import Candidates, Operator, role_refusal
-from npivsim.model.options import choice, option, whole
+from npivsim.model.method import Candidates, Operator, Preview, role_refusal
+from npivsim.model.options import NOT_NEGATIVE, choice, option, whole
 from npivsim.model.sample import Roles, Sample, latest
 from npivsim.numerics.arrays import Array, row_products
 from npivsim.numerics.bases import SplineBasis
+from npivsim.numerics.roughness import roughness_root
 from npivsim.numerics.splines import spline_values
+from npivsim.solvers.penalised import PenalisedFit
 from npivsim.solvers.shapes import SHAPES, ShapedFit
 from npivsim.solvers.span import WHOLE_ROWS, Builder, Span, instrument_span, side_by_side
-from npivsim.solvers.two_stage import two_stage_fit
+from npivsim.solvers.two_stage import Projection, TwoStageFit
 from npivsim.solvers.two_stage_grid import two_stage_grid
 from npivsim.tuning.registry import rule_option
 from npivsim.tuning.search import Survey, Surveying
 
 _MANY_ROWS = 100_000
+#: Beyond this a penalty leaves only the polynomial that it ignores, and rounding then takes over.
+_LARGEST_PENALTY = 1e6
+#: Where the penalty is tuned it does the regularising, so the splines are many: these segments,
+#: by the number of z columns.
+_PENALISED_SEGMENTS = {1: 16, 2: 4, 3: 2}
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,22 @@ class Sieve(NormalizingMethod, Surveying):
     )
     rule: str = rule_option(name)
     shape: str | None = option(choice(*SHAPES), "a shape that phi must have", cheap=True)
+    penalty: float | None = option(
+        NOT_NEGATIVE,
+        "weight of the roughness of phi; none, unless penalty_order is given",
+        tuned=True,
+        cheap=True,
+    )
+    penalty_order: int | None = option(
+        whole(1, 3), "the derivative of phi that is penalised; 2 once penalty is given", cheap=True
+    )
+
+    @property
+    def penalised_derivative(self) -> int:
+        """The order of the derivative that is penalised, or 0 where there is no penalty."""
+        if self.penalty is None:
+            return self.penalty_order or 0
+        return (self.penalty_order or 2) if self.penalty > 0 else 0
 
     def imposes_a_shape(self) -> bool:
         return self.shape is not None
@@ -67,19 +94,34 @@ class Sieve(NormalizingMethod, Surveying):
             return f"shape is for one z column, not {len(roles.z)}"
         if self.shape and self.degree_z == 0:
             return "shape needs a degree_z of at least 1"
-        return role_refusal(roles, z=(1, 3))
+        return self._penalty_refusal() or role_refusal(roles, z=(1, 3))
+
+    def _penalty_refusal(self) -> str | None:
+        order = self.penalised_derivative
+        if order and self.rule == "lepski":
+            return "rule: lepski is for a sieve with no penalty; use the rule pilot or moments"
+        if self.degree_z is not None and self.degree_z < order:
+            return (
+                f"a penalty on derivative {order} needs a degree_z of at least {order}; "
+                "penalty_order sets the derivative"
+            )
+        if self.penalty is not None and self.penalty > _LARGEST_PENALTY:
+            return f"penalty may be at most {_LARGEST_PENALTY:g}, as z is rescaled to [0, 1]"
+        return None
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
         settled = [] if self.segments_z is None else ["knots"]
         if self.segments_w is not None or _is_splined(roles).sum() <= 2:
             settled.append("basis_w")
+        if self.penalty_order is None:
+            settled.append("penalty")
         return tuple(name for name in super().left_out(roles) if name not in settled)
 
     def candidates(self, sample: Sample) -> Candidates:
         scalar_z, scalar_w = sample.z.shape[1] == 1, _is_splined(sample.roles).sum() <= 1
         # Many rows make each basis of w costly, and leave little to choose between them.
         large = sample.n > _MANY_ROWS
-        return {
+        ladders: dict[str, Sequence[Any]] = {
             "degree_z": (1, 2, 3, 5) if scalar_z else (1, 2, 3),
             "segments_z": (1, 2, 3, 4, 6, 8, 11) if scalar_z else (1, 2, 3),
             "degree_w": (1,) if large else (1, 2, 4),
@@ -87,6 +129,14 @@ class Sieve(NormalizingMethod, Surveying):
             "knots": ("uniform", "quantiles"),
             "basis_w": ("separate", "additive")[: 1 + (_is_splined(sample.roles).sum() <= 8)],
         }
+        if order := self.penalised_derivative:
+            ladders["degree_z"] = (3,)
+            if self.penalty is None:
+                ladders["segments_z"] = (_PENALISED_SEGMENTS[sample.z.shape[1]],)
+                # Each further derivative multiplies the roughness of a wave by its frequency^2.
+                powers = range(-2, 8 + 5 * order)
+                ladders["penalty"] = [float(f"{10 ** (-power / 2):.2g}") for power in powers]
+        return ladders
 
     def prepare(self, sample: Sample) -> Operator:
         # Splines span the constant, so centring changes nothing but the rounding. Its level is a
@@ -99,6 +149,8 @@ class Sieve(NormalizingMethod, Surveying):
         return _Projection(sample, instrument_span(sample, self.instruments(sample)))
 
     def survey(self, sample: Sample, ladders: Candidates, query: Query) -> Survey | None:
+        if self.penalised_derivative:
+            return None
         key = replace(self, rule="", shape=None)  # A shape takes the tuning of the free fit.
         return latest(sample, "survey", key, lambda: self._survey(sample, ladders, query))
 
@@ -148,6 +200,13 @@ class Sieve(NormalizingMethod, Surveying):
 
         return Basis(evaluate, exact_derivative=evaluate)
 
+    def roughness(self, z: Array) -> Array:
+        """Return R, for which |R c|^2 is the roughness of the spline with coefficients c."""
+        axes = self._axes(z)
+        if not all(each.breaks[0] < each.breaks[-1] for each in axes):
+            raise EstimationError("a z column is constant, so it has no splines.")
+        return roughness_root(axes, self.penalised_derivative)
+
     def instruments(self, sample: Sample) -> Builder:
         """Return the functions of w."""
         build = _builder(sample, [self._recipe(sample, _graded(sample))])
@@ -185,8 +244,30 @@ class _Projection(Operator):
     span: Span
 
     def solve(self, method: Sieve) -> Fit:
-        free = two_stage_fit(self.sample, method.basis(self.sample.z), self.span)
+        free = self._free(method)
         return ShapedFit(free.projection, method) if method.shape else free
+
+    def previewer(self, query: Query) -> Preview:
+        def preview(method: Sieve) -> tuple[Array, Array]:
+            fit = self._free(method)  # A shape takes the tuning of the free fit.
+            return fit.beta, fit.curve(query)
+
+        return preview
+
+    def _free(self, method: Sieve) -> TwoStageFit:
+        sample = self.sample
+
+        def project() -> Projection:
+            return Projection(sample, method.basis(sample.z), self.span)
+
+        if not method.penalty:
+            return TwoStageFit(project())
+        # Fits that differ only in the size of the penalty share these.
+        splines = method.degree_z, method.segments_z, method.knots
+        projection = latest(sample, "penalised projection", (self.span, splines), project)
+        key = splines, method.penalised_derivative
+        root = latest(sample, "roughness", key, lambda: method.roughness(sample.z))
+        return PenalisedFit(projection, math.sqrt(sample.n * method.penalty) * root)
 
 
 @dataclass(frozen=True)

@@ -132,6 +132,15 @@ CASES = [
     *variants("sieve", draw(), SPLINES, {}, {"knots": "quantiles"}, {"degree_z": 0}),
     *variants("sieve", draw(1, 2, 2), POLYNOMIALS, {}, {"basis_w": "additive"}),
     *variants("sieve", as_instruments(draw(2, 1, 3), "x1"), SPLINES),
+    *variants(
+        "sieve",
+        draw(1, 1, 2),
+        SPLINES | {"penalty": 1e-4, "segments_w": 1},
+        {},
+        {"penalty_order": 1, "knots": "quantiles"},
+        {"penalty_order": 3, "penalty": 1e-6, "degree_z": 3, "segments_z": 4, "degree_w": 1},
+    ),
+    *variants("sieve", draw(0, 2, 2), SPLINES | {"penalty": 1e-4, "segments_w": 1}),
     *variants("ols", draw(2, 2, 4), {}, *INTERCEPTS),
     *variants("tsls", as_instruments(draw(2, 2, 4), "x0"), {}, *INTERCEPTS),
 ]

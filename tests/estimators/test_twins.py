@@ -19,7 +19,7 @@ from tests.estimators.support import (
 
 def only_centres(case):
     """Whether `normalize` centres and does no more. Elsewhere it also rescales, or is absent."""
-    rescales = case.name == "hall_horowitz_kernel" or "kernel" in case.options
+    rescales = case.name in ("hall_horowitz_kernel", "chen_sieve") or "kernel" in case.options
     return hasattr(METHODS[case.name], "normalize") and not rescales
 
 
