@@ -6,6 +6,7 @@ citation: >-
 note: >-
   The verdicts are on the designs of the authors' code, which differ from those of their text.
   These designs meet the assumptions of a control function, which favours the pilot rule.
+caveat: Only linear 2SLS is run, on the designs of the authors' code; their networks are quoted.
 scorecard: later
 seed: 2019
 replications: 50

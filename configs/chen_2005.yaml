@@ -6,6 +6,7 @@ citation: >-
 note: >-
   The draft gives the integrals of its penalties no limits. We take [0, 3] for h1 and [0, 1] for h2,
   which it calls the supports of z and b. The errors of h1 and h2 are integrals, not means.
+caveat: We chose the limits of the integrals in its penalties, which the draft leaves open.
 scorecard: later
 seed: 2005
 replications: 200
