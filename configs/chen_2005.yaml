@@ -5,7 +5,8 @@ citation: >-
   of the Handbook of Econometrics, Section 2.4.
 note: >-
   The draft gives the integrals of its penalties no limits. We take [0, 3] for h1 and [0, 1] for h2,
-  which it calls the supports of z and b. The errors of h1 and h2 are integrals, not means.
+  which it calls the supports of z and b. Rows are named by the derivative of h1 that is penalised,
+  and by the penalties: light is 0.005 and 0.001, and heavy ten times that.
 caveat: We chose the limits of the integrals in its penalties, which the draft leaves open.
 scorecard: later
 seed: 2005
@@ -53,11 +54,15 @@ designs:
       # The draft fixes h2(0.5), so h1 has the error of phi at b = 0.5. Its range runs between the
       # percentiles 2.5 and 97.5 of z.
       curves:
-        h1: {at: {z: {start: 0.438, stop: 2.562, points: 101}, b: [0.5]}, integrate: true}
+        h1: {at: {z: {start: 0.438, stop: 2.562, points: 400}, b: [0.5]}, integrate: true}
         h2: &h2
-          at: {z: [1.5], b: {start: 0, stop: 1, points: 101}}
+          at: {z: [1.5], b: {start: 0, stop: 1, points: 400}}
           relative_to: [1.5, 0.5]
           integrate: true
+        # The other way to read the range of h2's error. It gets no verdicts.
+        h2_central: &central
+          <<: *h2
+          at: {z: [1.5], b: {start: 0.025, stop: 0.975, points: 400}}
     evaluate_at: {z: [0.75, 1.5, 2.25], b: [0.25, 0.5, 0.75]}
   weak:
     <<: *design
@@ -65,18 +70,21 @@ designs:
     truth:
       <<: *truth
       curves:
-        h1: {at: {z: {start: 0.436, stop: 2.572, points: 101}, b: [0.5]}, integrate: true}
+        h1: {at: {z: {start: 0.436, stop: 2.572, points: 400}, b: [0.5]}, integrate: true}
         h2: *h2
+        h2_central: *central
   strong:
     <<: *design
     parameters: {R: 0.9}
     truth:
       <<: *truth
       curves:
-        h1: {at: {z: {start: 0.219, stop: 3.14, points: 101}, b: [0.5]}, integrate: true}
+        h1: {at: {z: {start: 0.219, stop: 3.14, points: 400}, b: [0.5]}, integrate: true}
         h2: *h2
+        h2_central: *central
 
 estimators:
+  # Named by the derivative of h1 that is penalised, and by the size of the penalties.
   second, light: &drafts
     method: chen_sieve
     options: &light {penalty_h1: 0.005, penalty_h2: 0.001, normalize: false}
@@ -91,9 +99,19 @@ estimators:
     options: &heavy {penalty_h1: 0.05, penalty_h2: 0.01, normalize: false}
   first, light: {<<: *drafts, options: {<<: *light, order_h1: 1}, designs: &strong [strong]}
   first, heavy: {<<: *drafts, options: {<<: *heavy, order_h1: 1}, designs: *strong}
-  # The other way to read the integral of the penalty of h1. It gets no verdicts.
-  second, light, whole line: {<<: *drafts, options: {<<: *light, whole_line: true}, details: false}
-  second, heavy, whole line: {<<: *drafts, options: {<<: *heavy, whole_line: true}, details: false}
+  # The other way to read the integral in the penalty of h1. It gets no verdicts.
+  second, light, whole line:
+    <<: &other {<<: *drafts, details: false}
+    options: {<<: *light, whole_line: true}
+  second, heavy, whole line: {<<: *other, options: {<<: *heavy, whole_line: true}}
+  first, light, whole line:
+    <<: *other
+    options: {<<: *light, order_h1: 1, whole_line: true}
+    designs: *strong
+  first, heavy, whole line:
+    <<: *other
+    options: {<<: *heavy, order_h1: 1, whole_line: true}
+    designs: *strong
   # These choose their own bases and tuning, and do not know that phi is additive.
   sieve: &tuned {method: sieve, designs: *strong, details: false}
   sieve, moments: {<<: *tuned, options: &moments {rule: moments}}
@@ -129,6 +147,23 @@ published:
     - ["first, heavy", 0.9, beta, 0.9326, 0.1000, null, null]
     - ["first, heavy", 0.9, "curve[h1]", null, null, 0.0132, 0.1783]
     - ["first, heavy", 0.9, "curve[h2]", null, null, 0.0002, 0.0018]
+  known_differences:
+    - where: {estimator: ["second, light", "second, heavy"], R: 0.9, target: "curve[h1]",
+              measure: squared_bias}
+      range: [0.002, 0.02]
+      reason: >-
+        The draft may integrate the penalty of h1 over the whole line, which pulls both ends of h1
+        towards zero. That about doubles our squared bias, and closes two fifths of the gap.
+    - where: {estimator: ["first, light", "first, heavy"], target: "curve[h1]", measure: mse}
+      ratio: [1.2, 1.9]
+      reason: >-
+        The draft may integrate the penalty of h1 over the whole line. That closes a third to a half
+        of the gap; we have not found the cause of the rest.
+    - where: {target: "curve[h2]", measure: mse}
+      ratio: [1.1, 2]
+      reason: >-
+        The draft may integrate the error of h2 between percentiles of b, as it does that of h1.
+        That lowers our MSE by a fifth.
 
 tables:
   table1:
@@ -144,9 +179,35 @@ tables:
     where: {estimator: *published, target: beta}
     rows: [estimator, R]
     measures: [mean, sd]
+  readings:
+    title: The errors under the other readings of the two integrals
+    where:
+      estimator:
+        - second, light
+        - second, light, whole line
+        - second, heavy
+        - second, heavy, whole line
+        - first, light
+        - first, light, whole line
+        - first, heavy
+        - first, heavy, whole line
+      target: ["curve[h1]", "curve[h2]", "curve[h2_central]"]
+    rows: [R, estimator]
+    columns: [target]
+    measures: [squared_bias, mse]
+    verdicts: false
   field:
     title: The errors of each method at R = 0.9
-    where: {design: strong, target: [beta, "curve[h1]", "curve[h2]"]}
+    where:
+      design: strong
+      estimator:
+        - second, light
+        - second, heavy
+        - sieve
+        - sieve, moments
+        - Gaussian process
+        - Gaussian process, moments
+      target: [beta, "curve[h1]", "curve[h2]"]
     rows: [estimator]
     columns: [target]
     measures: [squared_bias, mse]

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from npivsim.errors import EstimationError
 from npivsim.model.centring import NormalizingMethod
+from npivsim.model.conditioning import Conditioned, conditioned
 from npivsim.model.fit import Basis, Fit, Query
 from npivsim.model.method import Candidates, Operator, Preview, role_refusal
 from npivsim.model.options import NOT_NEGATIVE, choice, option, whole
@@ -137,6 +138,9 @@ class Sieve(NormalizingMethod, Surveying):
                 powers = range(-2, 8 + 5 * order)
                 ladders["penalty"] = [float(f"{10 ** (-power / 2):.2g}") for power in powers]
         return ladders
+
+    def conditioned_sample(self, sample: Sample) -> Conditioned | None:
+        return conditioned(sample)
 
     def prepare(self, sample: Sample) -> Operator:
         # Splines span the constant, so centring changes nothing but the rounding. Its level is a
@@ -282,7 +286,7 @@ class _Recipe:
 
 def _builder(sample: Sample, recipes: list[_Recipe]) -> Callable[[slice], list[Array]]:
     """Return the way to build some rows of each recipe."""
-    mean = latest(sample, "mean of w", None, lambda: sample.w.mean(axis=0))
+    mean = latest(sample, "mean of w", None, lambda: sample.mean(sample.w))
     splined = sorted({k for recipe in recipes for k in recipe.splines})
 
     def build(rows: slice) -> list[Array]:
