@@ -1,7 +1,5 @@
 """Integrals of squared derivatives of splines, as sums of squares of their coefficients."""
 
-from functools import reduce
-
 import numpy as np
 
 from npivsim.numerics.arrays import Array
@@ -21,10 +19,12 @@ def roughness_root(axes: list[SplineBasis], order: int) -> Array:
     Each axis is first rescaled to [0, 1]. The roughness is then the integral over the unit cube of
     the squared derivative of this order along each axis, summed over the axes.
     """
-    terms = [
-        reduce(np.kron, [_axis_root(each, order * (k == along)) for k, each in enumerate(axes)])
-        for along in range(len(axes))
-    ]
+    terms = []
+    for along in range(len(axes)):
+        term = np.ones((1, 1))
+        for k, splines in enumerate(axes):
+            term = np.asarray(np.kron(term, _axis_root(splines, order if k == along else 0)))
+        terms.append(term)
     return np.asarray(np.linalg.qr(np.vstack(terms), mode="r"))
 
 
