@@ -1,12 +1,14 @@
 """The one path from a sample to numbers. `fit`, a replication and a figure all take it."""
 
 from dataclasses import dataclass
+from functools import cache
 
-from npivsim.intervals.interval import Bounds, PointEstimates, Randomness
+from npivsim.intervals.interval import Bounds, Interval, PointEstimates, Randomness
 from npivsim.intervals.registry import INTERVALS
 from npivsim.intervals.request import Request
 from npivsim.model.method import Method, solve
 from npivsim.model.sample import Sample
+from npivsim.model.streams import fitting_with
 from npivsim.tuning.registry import tune
 
 _SEED_ZERO = Randomness.seeded(0)
@@ -28,15 +30,23 @@ def estimate(
 
     A failure of the fit is raised. One of an interval leaves the estimate standing.
     """
-    tuned = tune(method, sample)
-    fit = solve(tuned, sample)
+    # Every tuning candidate gets the same random numbers, and every resample new ones.
+    with fitting_with(request.level, randomness.estimator):
+        tuned = tune(method, sample)
+        fit = solve(tuned, sample)
     fitted = PointEstimates(
         sample, method, tuned, fit, request, request.read(fit, sample.n), randomness
     )
     found = WithIntervals(fitted, {}, {})
     for name in request.intervals:
         try:
-            found.bounds[name] = INTERVALS[name].bounds(fitted)
+            found.bounds[name] = bounds_of(INTERVALS[name], fitted)
         except (Exception, SystemExit) as error:
             found.failures[name] = error
     return found
+
+
+def bounds_of(kind: Interval, fitted: PointEstimates) -> Bounds:
+    """Return one kind of interval for an estimate, or raise the error that stands in its way."""
+    with fitting_with(fitted.request.level, cache(fitted.randomness.estimator_again)):
+        return kind.bounds(fitted)

@@ -13,6 +13,7 @@ from npivsim.intervals.scores import sandwich_errors
 from npivsim.model.fit import Fit
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
+from npivsim.model.streams import beside
 from npivsim.numerics.arrays import Array
 
 
@@ -22,6 +23,14 @@ class Randomness:
 
     resampling: Callable[[], np.random.Generator]
     multipliers: Callable[[], np.random.Generator]
+
+    def estimator(self) -> np.random.Generator:
+        """Start the stream of a user's estimator."""
+        return beside(self.multipliers())
+
+    def estimator_again(self) -> np.random.Generator:
+        """Start its stream for the fits on resamples."""
+        return beside(self.estimator())
 
     @classmethod
     def seeded(cls, seed: int) -> "Randomness":
@@ -80,6 +89,8 @@ class Interval(ABC):
     simultaneous: ClassVar[bool] = False
     #: False where a study scores it on curves alone.
     scores_scalars: ClassVar[bool] = True
+    #: True where a target without an interval is no failure, since none was claimed for it.
+    may_be_partial: ClassVar[bool] = False
     #: True where `Bounds.draws` is there, so that hypotheses get a bootstrap Wald test.
     resamples: ClassVar[bool] = False
     #: Set where one sample gives one draw and no bounds, and a study pools the draws. It names the
@@ -88,6 +99,10 @@ class Interval(ABC):
 
     def refusal(self, method: Method, roles: Roles) -> str | None:
         """Say why this kind cannot serve the method, if it cannot."""
+        return None
+
+    def caution(self, method: Method) -> str | None:
+        """Say why it will fail in every replication, where that need not stop the study."""
         return None
 
     def describe(self, resamples: int, seed: int) -> str:

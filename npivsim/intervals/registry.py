@@ -8,6 +8,7 @@ from npivsim.intervals.bias_aware import BiasAware
 from npivsim.intervals.bootstrap import FullBootstrap, WarpSpeed
 from npivsim.intervals.credible import Credible
 from npivsim.intervals.interval import Interval
+from npivsim.intervals.own import Own
 from npivsim.intervals.sandwich import Sandwich, Uniform
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles
@@ -20,6 +21,7 @@ _KINDS: tuple[Interval, ...] = (
     BiasAware(),
     Adaptive(),
     Credible(),
+    Own(),
 )
 INTERVALS: Mapping[str, Interval] = {kind.name: kind for kind in _KINDS}
 #: The one kind that a simulation shows to cover under `shape`.

@@ -12,6 +12,11 @@ from npivsim.intervals.scores import critical_value, uniform_critical_value, wid
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles
 
+_NO_UNIFORM = (
+    "a plugin's estimator has no uniform band, which needs its weights on y. Return a phi_band "
+    "with simultaneous=True and ask for own, or use bias_aware or the pointwise bootstrap."
+)
+
 
 class Sandwich(Interval):
     name = "sandwich"
@@ -19,8 +24,11 @@ class Sandwich(Interval):
     lacking = "no standard error"
 
     def refusal(self, method: Method, roles: Roles) -> str | None:
-        if roles.cluster and method.states_own_errors:
-            return "the errors that a plugin states ignore the clusters. Use the bootstrap"
+        if roles.cluster and method.states_own_errors and not method.is_given_clusters:
+            return (
+                "the errors that a plugin states ignore the clusters. Use the bootstrap, or give "
+                "the function a parameter `clusters`"
+            )
         return None
 
     def describe(self, resamples: int, seed: int) -> str:
@@ -38,12 +46,15 @@ class Uniform(Interval):
     simultaneous = True
     scores_scalars = False
 
+    def caution(self, method: Method) -> str | None:
+        return _NO_UNIFORM if method.states_own_errors else None
+
     def describe(self, resamples: int, seed: int) -> str:
         return f"uniform bands by the multiplier bootstrap, seed {seed}"
 
     def bounds(self, fitted: PointEstimates) -> Bounds:
         if fitted.scores is None:
-            raise InputError("a plugin's estimator has no uniform band. Use the bootstrap.")
+            raise InputError(_NO_UNIFORM)
         level, sample = fitted.request.level, fitted.sample
         critical = np.full(len(fitted.numbers), critical_value(level, sample))
         for curve in fitted.request.curves:

@@ -25,6 +25,9 @@ class Fit(ABC):
 
     #: Shape (x columns,).
     beta: Array
+    #: Whether there is a `stated_band`, and whether it is meant to hold the whole curve at once.
+    has_stated_band: bool = False
+    band_is_simultaneous: bool = False
     #: Numerical trouble that leaves the estimate standing but that the user should hear of.
     flags: tuple[str, ...] = ()
     #: The numbers that `curve` needs for each point, where they are few. None stands for n.
@@ -59,6 +62,14 @@ class Fit(ABC):
     def stated_errors(self, query: Query) -> tuple[Array, Array]:
         """Return the standard errors of a fit that has no `weights`; NaN where it has none."""
         return np.full(len(self.beta), np.nan), np.full(len(query.points), np.nan)
+
+    def stated_interval(self) -> Array | None:
+        """Return the method's own interval for beta, of shape (x columns, 2), if it has one."""
+        return None
+
+    def stated_band(self, points: Array) -> Array | None:
+        """Return the method's own band for phi, of shape (points, 2), if it has one."""
+        return None
 
 
 @dataclass

@@ -63,6 +63,9 @@ class Method(ABC):
     is_posterior_mean: ClassVar[bool] = False
     #: True where the standard errors are the method's own, and not made from its weights on y.
     states_own_errors: ClassVar[bool] = False
+    #: True for a user's function that names the parameter `clusters`, or `weights`.
+    is_given_clusters: ClassVar[bool] = False
+    is_given_weights: ClassVar[bool] = False
 
     @abstractmethod
     def refusal(self, roles: Roles) -> str | None:
@@ -111,9 +114,12 @@ class Method(ABC):
 
 def adjustment_refusal(method: Method, roles: Roles) -> str | None:
     """Say that a method cannot honour the weights or the absorbed effects, if it cannot."""
-    if method.takes_weights_and_effects or not (roles.weights or roles.absorb):
+    weights = roles.weights and not method.is_given_weights
+    if method.takes_weights_and_effects or not (weights or roles.absorb):
         return None
-    wanted = "use sampling weights" if roles.weights else "absorb fixed effects"
+    if weights and method.states_own_errors:
+        return "it cannot use sampling weights unless it has a parameter `weights`, with no default"
+    wanted = "use sampling weights" if weights else "absorb fixed effects"
     return f"it cannot {wanted} (ols, tsls, liml, sieve and gaussian_process can)"
 
 

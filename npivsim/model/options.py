@@ -1,6 +1,7 @@
 """Typed options of a method: one declaration serves validation, help and the JSON Schema."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -8,11 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from npivsim.errors import suggest
+from npivsim.errors import InputError, suggest
 from npivsim.numerics.arrays import Array
 
 #: One number for every column, or one for each.
 Bandwidth: TypeAlias = float | tuple[float, ...]
+_WORD = re.compile(r"[\w.]*$")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,41 @@ class Option:
     cheap: bool
     columns: str | None
     names_rule: bool
+
+    def evaluated(self, given: Any, number: Callable[[str], float]) -> Any:
+        """Return a study's value, with each expression replaced by its `number`."""
+        if isinstance(given, list):
+            return [self.evaluated(each, number) for each in given]
+        if not isinstance(given, str) or not (self.kind.numeric or self._may_be_number(given)):
+            return given
+        try:
+            # Twelve digits take away the noise of arithmetic: 0.1*3 is 0.3 in the tables.
+            return self.computed([float(f"{number(given):.12g}")])[0]
+        except InputError:
+            if self.kind.numeric:
+                raise
+            return given
+
+    def computed(self, numbers: list[float]) -> list[Any]:
+        """Give a plugin whole numbers as integers, unless the option's default is a float."""
+        whole = all(float(each).is_integer() and abs(each) < 1e15 for each in numbers)
+        if self.kind is ANYTHING and whole and not isinstance(self.default, float):
+            return list(map(int, numbers))
+        return numbers
+
+    def doubt(self, value: Any) -> str | None:
+        """Say so if a plugin's option that usually is a number gets text that is not a word."""
+        if self.kind is not ANYTHING or not (self.tuned or isinstance(self.default, Real)):
+            return None
+        if isinstance(value, str) and re.search(r"[(*/+^]", value):
+            return f"'{value}' is no expression in n and the parameters, so it is passed as text."
+        return None
+
+    def _may_be_number(self, text: str) -> bool:
+        """A plugin's option that is a word by default takes a word such as `n` as it is."""
+        if isinstance(self.default, str):
+            return self.kind is ANYTHING and self.default.isidentifier() and not _WORD.match(text)
+        return self.kind is ANYTHING and text != "e"  # More likely a kernel than Euler's number.
 
 
 def option(

@@ -1,111 +1,66 @@
-"""Methods made from a user's function."""
+"""What a user's estimator returns, and the fit that it makes."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, make_dataclass
-from numbers import Real
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from npivsim.errors import EstimationError, InputError
+from npivsim.errors import EstimationError
 from npivsim.model.fit import Fit, Query
-from npivsim.model.method import Candidates, Method, Operator, Solved, role_refusal
-from npivsim.model.options import ANYTHING, option
-from npivsim.model.sample import Roles, Sample
+from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.smoothers import differentiate, spread
-from npivsim.tuning.registry import rule_option
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What an estimator of your own returns.
+    """What an estimator of your own returns for y = x'beta + phi(z) + u.
 
-    `beta` has one number for each x column. `phi` maps points, shape (m, z columns), to m values.
-    The standard errors are optional, have the same forms, and serve the `sandwich` interval.
+    Parameters
+    ----------
+    beta : array_like
+        One number for each column of x.
+    phi : callable
+        Maps points, of shape (m, z columns), to m values. A model without z needs none.
+    beta_se, phi_se : optional
+        Standard errors in the same two forms, for the interval `sandwich`.
+    beta_interval : (lower, upper), optional
+        Two arrays shaped as `beta`, for the interval `own`.
+    phi_band : callable, optional
+        Maps points to (lower, upper), with m values each, for the interval `own`.
+    simultaneous : bool
+        True if `phi_band` is meant to hold the whole curve at once, and not each point by itself.
+    p_values : dict, optional
+        The p-value of each of your tests. A study reports how often `test[name]` rejects.
+    extras : dict, optional
+        Further numbers by name, such as a chosen penalty. A study summarises them in tuning.csv.
     """
 
     beta: ArrayLike = ()
     phi: Callable[[Array], ArrayLike] | None = None
     beta_se: ArrayLike | None = None
     phi_se: Callable[[Array], ArrayLike] | None = None
+    beta_interval: tuple[ArrayLike, ArrayLike] | None = None
+    phi_band: Callable[[Array], tuple[ArrayLike, ArrayLike]] | None = None
+    simultaneous: bool = False
+    p_values: Mapping[str, float] = field(default_factory=dict)
+    extras: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class CustomMethod(Method):
-    """Calls `function(y, x, z, w, **options)` once for each cell."""
+class CustomFit(Fit):
+    """An `Estimate`, with the form of each part checked when it is used."""
 
-    function: ClassVar[Callable[..., Any]]
-    ladders: ClassVar[Candidates]
-    #: The options that are parameters of the function.
-    _passed: ClassVar[tuple[str, ...]]
-    search_everywhere = states_own_errors = True
-
-    def refusal(self, roles: Roles) -> str | None:
-        return role_refusal(roles, w=False)
-
-    def candidates(self, sample: Sample) -> Candidates:
-        return self.ladders
-
-    @classmethod
-    def numbers_per_row(cls, n: int) -> int:
-        return 20
-
-    def prepare(self, sample: Sample) -> Operator:
-        # Copies, so that a function that writes to its arguments cannot affect another estimator.
-        arrays = (each.copy() for each in (sample.y, sample.x, sample.z, sample.w))
-        estimate = type(self).function(*arrays, **{key: vars(self)[key] for key in self._passed})
-        if not isinstance(estimate, Estimate):
-            raise EstimationError(
-                f"{self.name} returned {type(estimate).__name__}, not an npivsim.Estimate."
-            )
-        return Solved(_CustomFit(self.name, estimate, sample))
-
-
-def method_from(
-    function: Callable[..., Any], tuning: Mapping[str, Sequence[float]]
-) -> type[CustomMethod]:
-    """Make a method whose options are the function's parameters after y, x, z and w."""
-    name, parameters = function.__name__, list(inspect.signature(function).parameters.values())
-    if len(parameters) < 4 or any(each.name in ("args", "kwargs") for each in parameters):
-        raise InputError(f"the estimator {name} must take (y, x, z, w), and then named options.")
-    options = {each.name: each.default for each in parameters[4:]}
-    for key, values in tuning.items():
-        if key not in options or not len(values) or not all(isinstance(v, Real) for v in values):
-            raise InputError(
-                f"tuning of {name}: '{key}' must be an option, with a list of numbers."
-            )
-    for key, default in options.items():
-        if hasattr(CustomMethod, key) or key in ("name", "summary", "function", "ladders"):
-            raise InputError(f"the estimator {name} cannot have an option named '{key}'.")
-        if default is inspect.Parameter.empty and key not in tuning:
-            raise InputError(
-                f"the option '{key}' of {name} needs a default, or values to tune over."
-            )
-    declared = [
-        (key, Any, option(ANYTHING, "", tuned=True))
-        if key in tuning
-        else (key, Any, option(ANYTHING, "", default))
-        for key, default in options.items()
-    ]
-    if tuning and "rule" not in options:
-        declared.append(("rule", Any, rule_option(name)))
-    namespace = {
-        "_passed": tuple(options),
-        "name": name,
-        "summary": (inspect.getdoc(function) or "From a plugin").splitlines()[0],
-        "function": staticmethod(function),
-        "ladders": {key: list(values) for key, values in tuning.items()},
-    }
-    return make_dataclass(name, declared, bases=(CustomMethod,), namespace=namespace, frozen=True)
-
-
-class _CustomFit(Fit):
     def __init__(self, name: str, estimate: Estimate, sample: Sample) -> None:
         self._name, self._estimate, self._sample = name, estimate, sample
         self.beta = self._numbers("beta", estimate.beta, sample.x.shape[1])
+        self.p_values, self.extras = self._named("p_values"), self._named("extras")
+        self.has_stated_band = estimate.phi_band is not None
+        self.band_is_simultaneous = bool(estimate.simultaneous)
+        for test, p_value in self.p_values.items():
+            if p_value < -1e-9 or p_value > 1 + 1e-9:
+                raise EstimationError(f"{name} gave a p-value outside [0, 1] for '{test}'.")
 
     def curve(self, query: Query) -> Array:
         if query.derivative is None or len(query.points) == 0:
@@ -125,19 +80,46 @@ class _CustomFit(Fit):
         if self._estimate.beta_se is not None:
             of_beta = self._numbers("beta_se", self._estimate.beta_se, len(of_beta))
         if self._estimate.phi_se is not None and query.derivative is None and len(of_curve):
-            values = self._estimate.phi_se(query.points.copy())
-            of_curve = self._numbers("phi_se", values, len(of_curve))
+            of_curve = self._numbers("phi_se", self._at("phi_se", query.points), len(of_curve))
         return of_beta, of_curve
 
+    def stated_interval(self) -> Array | None:
+        given = self._estimate.beta_interval
+        return None if given is None else self._ends("beta_interval", given, len(self.beta))
+
+    def stated_band(self, points: Array) -> Array | None:
+        if self._estimate.phi_band is None:
+            return None
+        return self._ends("phi_band", self._at("phi_band", points), len(points))
+
     def _phi(self, points: Array) -> Array:
-        if len(points) == 0:
-            return np.empty(0)
-        if not callable(self._estimate.phi):
-            raise EstimationError(f"{self._name} must return phi as a function of the points.")
-        return self._numbers("phi", self._estimate.phi(points.copy()), len(points))
+        return self._numbers("phi", self._at("phi", points) if len(points) else (), len(points))
+
+    def _at(self, what: str, points: Array) -> Any:
+        if not callable(function := getattr(self._estimate, what)):
+            raise EstimationError(f"{self._name} must return {what} as a function of the points.")
+        return function(points.copy())
+
+    def _ends(self, what: str, pair: Any, count: int) -> Array:
+        if not np.iterable(pair) or len(pair) != 2:
+            raise EstimationError(f"{self._name} must give {what} as a pair (lower, upper).")
+        ends = np.column_stack([self._numbers(f"an end of {what}", end, count) for end in pair])
+        if (ends[:, 0] > ends[:, 1]).any():
+            raise EstimationError(f"{self._name} gave {what} a lower end above its upper end.")
+        return ends
+
+    def _named(self, what: str) -> dict[str, float]:
+        given = getattr(self._estimate, what)
+        if given is not None and not hasattr(given, "items"):
+            raise EstimationError(f"{self._name} must give {what} as numbers with names.")
+        pairs = () if given is None else given.items()
+        return {str(key): self._numbers(f"{what}['{key}']", each, 1).item() for key, each in pairs}
 
     def _numbers(self, what: str, values: ArrayLike, count: int) -> Array:
-        numbers = np.asarray(values, dtype=float).ravel()
+        try:
+            numbers = np.asarray(values, dtype=float).ravel()
+        except (TypeError, ValueError):
+            raise EstimationError(f"{self._name} must give numbers for {what}.") from None
         if len(numbers) != count:
             raise EstimationError(
                 f"{self._name} gave {len(numbers)} numbers for {what}, where {count} are needed."

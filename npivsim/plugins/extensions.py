@@ -1,26 +1,32 @@
 """Runs plugins, and collects the estimators and distributions that they mark."""
 
+import hashlib
 import pickle
 import sys
 import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache, wraps
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from npivsim.errors import InputError
 from npivsim.estimators.registry import METHODS
 from npivsim.model.method import Method
-from npivsim.plugins.estimate import Estimate, method_from
+from npivsim.model.streams import beside, draw_seed, global_generators
+from npivsim.plugins.estimate import Estimate
 from npivsim.plugins.marks import marked_in
-from npivsim.plugins.modules import PACKAGE, is_installed, is_own_module
+from npivsim.plugins.modules import PACKAGE
+from npivsim.plugins.own_method import method_from, with_curves_wrapped
 from npivsim.plugins.plugin import Plugin, ScriptEnds, loading
-from npivsim.plugins.reads import ABSENT, Reads, file_digest
 from npivsim.plugins.scope import PluginScope, compile_text
 
 _plugin_paths: set[str] = set()
+#: The seeds of one sample's distributions follow each other in one stream.
+_seeds_for = lru_cache(maxsize=16)(beside)
 
 
 @dataclass(eq=False)
@@ -29,28 +35,27 @@ class Extensions:
 
     methods: dict[str, type[Method]] = field(default_factory=lambda: dict(METHODS))
     distributions: dict[str, Callable[..., Any]] = field(default_factory=dict)
-    #: For each name that a plugin adds, a hash of its code.
-    fingerprints: dict[str, str] = field(default_factory=dict)
-    #: For each such name, the files that its plugin has read.
-    reads: dict[str, Reads] = field(default_factory=dict)
+    #: For each name that a plugin adds: that plugin, and the paths under `depends`.
+    origins: dict[str, tuple[Plugin, list[str]]] = field(default_factory=dict)
 
-    def inputs(self, names: Iterable[str]) -> dict[str, str]:
-        """Return the hash of each file that the plugins of these names have read."""
-        used = [self.reads[name] for name in names if name in self.reads]
-        return {file: digest for reads in used for file, digest in reads.digests().items()}
+    @cached_property
+    def fingerprints(self) -> dict[str, str]:
+        """For each name that a plugin adds, a hash of its code and of the files it depends on."""
+        return {
+            name: plugin.fingerprint + _digest(Path(plugin.folder, path) for path in depends)
+            for name, (plugin, depends) in self.origins.items()
+        }
 
-    def digest_now(self, file: str) -> str:
-        """Return the hash of such a file as it is now."""
-        paths = {reads.path(file) for reads in self.reads.values()}
-        return next((found for found in map(file_digest, paths) if found != ABSENT), ABSENT)
+    def note(self, name: str, plugin: Plugin, depends: list[str]) -> None:
+        """Claim a name for a plugin."""
+        if name in self.methods or name in self.distributions:
+            raise InputError(f"the name '{name}' is taken. Rename the function.")
+        self.origins[name] = plugin, depends
 
 
 def load_plugins(plugins: tuple[Plugin, ...]) -> Extensions:
-    """Run the plugins, once in each process, and collect what they mark."""
-    outside_a_run = not any(plugin.run for plugin in plugins)
-    if outside_a_run and not all(each.are_current() for each in _load(plugins).reads.values()):
-        _load.cache_clear()
-    return _load(plugins)
+    """Run the plugins and collect what they mark. For a study, that is once in each process."""
+    return (_load if all(plugin.run for plugin in plugins) else _load.__wrapped__)(plugins)
 
 
 def user_traceback(error: BaseException) -> str:
@@ -70,50 +75,51 @@ def user_traceback(error: BaseException) -> str:
 def _load(plugins: tuple[Plugin, ...]) -> Extensions:
     extensions = Extensions()
     for plugin in dict.fromkeys(plugins):
-        hidden = () if plugin.source is None else _own_modules_loaded()
-        folders = [each.folder for each in (plugin, *plugins)]
-        scope = PluginScope(plugin.fingerprint[:12], folders, plugin.modules, hidden)
-        for function in _marked(plugin, scope):
-            name, scoped = function.__name__, _scoped(function, scope)
-            if name in extensions.methods or name in extensions.distributions:
-                raise InputError(f"{plugin.path}: the name '{name}' is taken. Rename the function.")
-            extensions.fingerprints[name], extensions.reads[name] = plugin.fingerprint, scope.reads
-            if "npivsim_method" in vars(function):
-                extensions.methods[name] = method_from(scoped, vars(function)["npivsim_tuning"])
+        try:
+            if Path(plugin.path).suffix.lower() == ".r":
+                _add_from_r(extensions, plugin)
             else:
-                extensions.distributions[name] = scoped
+                _add_from_python(extensions, plugin, [each.folder for each in (plugin, *plugins)])
+        except InputError as error:
+            raise InputError(f"{plugin.path}: {error}") from None
     return extensions
 
 
-def _own_modules_loaded() -> list[str]:
-    is_own = cache(is_own_module)  # It walks a whole package, so ask once for each.
-    return [
-        name
-        for name, module in list(sys.modules.items())
-        if type(module) is ModuleType
-        and name == module.__name__ != "__main__"
-        and not is_installed(vars(module).get("__file__") or str(PACKAGE / "built-in"))
-        and is_own(sys.modules.get(name.partition(".")[0], module))
-    ]
+def _add_from_r(extensions: Extensions, plugin: Plugin) -> None:
+    from npivsim.plugins.r_methods import r_methods
+
+    for method, depends in r_methods(plugin):
+        extensions.note(method.name, plugin, depends)
+        extensions.methods[method.name] = method
+
+
+def _add_from_python(extensions: Extensions, plugin: Plugin, folders: list[str]) -> None:
+    scope = PluginScope(folders, plugin.modules)
+    for function in _marked(plugin, scope):
+        name, marks, scoped = function.__name__, vars(function), _scoped(function, scope)
+        extensions.note(name, plugin, marks.get("npivsim_depends", []))
+        if "npivsim_method" in marks:
+            extensions.methods[name] = method_from(scoped, marks["npivsim_tuning"])
+        else:
+            extensions.distributions[name] = _seeded(scoped)
 
 
 def _marked(plugin: Plugin, scope: PluginScope) -> tuple[Callable[..., Any], ...]:
     _plugin_paths.add(plugin.path)
     try:
-        with scope.entered():
+        # What a plugin draws at its top level is then the same in every worker.
+        with scope.entered(), global_generators([0]):
             if plugin.source is not None:
                 marked = marked_in(_execute(plugin, plugin.source))
             else:
                 marked = plugin.functions or pickle.loads(plugin.pickled)
-    except InputError as error:
-        raise InputError(f"{plugin.path}: {error}") from None
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
         cause = user_traceback(error) or repr(error)
-        raise InputError(f"{plugin.path}: the plugin failed to load.\n{cause}") from None
+        raise InputError(f"the plugin failed to load.\n{cause}") from None
     if not marked:
-        raise InputError(
-            f"{plugin.path}: no function is marked @npivsim.estimator or @npivsim.distribution."
-        )
+        raise InputError("no function is marked @npivsim.estimator or @npivsim.distribution.")
     codes = (getattr(function, "__code__", None) for function in marked)
     _plugin_paths.update(code.co_filename for code in codes if code)
     return marked
@@ -140,13 +146,31 @@ def _scoped(function: Callable[..., Any], scope: PluginScope) -> Callable[..., A
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
-        scope.reads.begin_call()
         with scope.entered():
             found = function(*arguments, **options)
-        if not isinstance(found, Estimate):
-            return found
-        curves = {"phi": found.phi, "phi_se": found.phi_se}
-        inside: Any = {key: scope.entered()(each) for key, each in curves.items() if callable(each)}
-        return replace(found, **inside)
+        return with_curves_wrapped(found, scope.entered()) if isinstance(found, Estimate) else found
 
     return call
+
+
+def _seeded(distribution: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(distribution)
+    def draw(rng: np.random.Generator, *arguments: Any, **options: Any) -> Any:
+        with global_generators(draw_seed(_seeds_for(rng))):
+            return distribution(rng, *arguments, **options)
+
+    return draw
+
+
+def _digest(paths: Iterable[Path]) -> str:
+    """Hash files and whole folders. A file may be absent, and its arrival is a change."""
+    digest = hashlib.sha256()
+    for path in paths:
+        for file in filter(Path.is_file, (path, *sorted(path.rglob("*")))):
+            digest.update(f"{path.name}/{file.relative_to(path).as_posix()}".encode())
+            try:
+                with file.open("rb") as content:
+                    digest.update(hashlib.file_digest(content, "sha256").digest())
+            except OSError as error:
+                raise InputError(f"depends: cannot read {file}: {error.strerror}.") from None
+    return digest.hexdigest()

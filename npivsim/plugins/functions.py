@@ -1,44 +1,39 @@
-"""Functions that live in a script or a notebook: a hash of all they refer to, and their bytes."""
+"""Functions that live in a script or a notebook: their source, and their bytes for a worker."""
 
-import copyreg
-import dis
-import hashlib
+import inspect
 import io
-import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from functools import _lru_cache_wrapper, cached_property, lru_cache
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from functools import cache, lru_cache
+from tokenize import TokenError
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from npivsim.plugins.estimate import CustomMethod
-from npivsim.plugins.modules import is_own_module
+from npivsim.plugins.modules import own_roots
+from npivsim.plugins.own_method import CustomMethod
 
-#: What Python keeps in a module or a class for itself.
-_BOOKKEEPING = {
-    *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
-    *("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__warningregistry__"),
-    *("__firstlineno__", "npivsim_method"),
-}
+_CACHED_FUNCTION = type(cache(print))
 
 
-class Closure:
-    """All that some functions refer to. The user's own code and values count as they are in memory.
-
-    A pickle would not serve as the hash: it differs between sessions, as by a cell's file name.
-    """
+class Functions:
+    """Some marked functions, with what they use of the user's own code."""
 
     def __init__(self, functions: tuple[Callable[..., Any], ...]) -> None:
-        self._functions = functions
-        #: The libraries referred to, and whatever the functions import when they are called.
-        self.imports: set[str] = set()
-        self._own: dict[str, ModuleType | None] = {}
-        self._seen: dict[int, tuple[int, Any]] = {}
-        try:
-            self.digest = self._hash(functions)
-        except Exception:  # What cannot be described can never be told to be unchanged.
-            self.digest = os.urandom(32)
+        self._functions, self._seen = functions, set[object]()
+        self._own = {
+            name: module
+            for name, module in list(sys.modules.items())
+            if type(module) is ModuleType and name == module.__name__ and "." not in name
+            if name != "__main__" and own_roots(module.__spec__)
+        }
+        #: The source of these functions, and of the user's functions and methods that they name.
+        self.sources: list[str] = []
+        #: The numbers and strings that all those name.
+        self.constants: list[str] = []
+        self._collect(functions)
+        self.constants += [repr(vars(each).get("npivsim_tuning")) for each in functions]
 
     def pickled(self) -> bytes:
         """Return the functions for a worker, which then needs none of the user's modules."""
@@ -48,97 +43,57 @@ class Closure:
             def reducer_override(self, value: Any) -> Any:
                 if isinstance(value, type) and CustomMethod in value.__bases__:
                     return type(None), ()  # A worker makes the method anew.
-                if isinstance(value, _lru_cache_wrapper) and is_own(value.__module__):
+                if isinstance(value, _CACHED_FUNCTION) and is_own(value.__module__):
                     return _cached, (value.__wrapped__, value.cache_parameters())
                 return super().reducer_override(value)
 
         is_own, content = self._is_own, io.BytesIO()
         with ExitStack() as undo:
-            for name, module in self._own.items():
-                if module and name not in cloudpickle.list_registry_pickle_by_value():
-                    cloudpickle.register_pickle_by_value(module)
-                    undo.callback(cloudpickle.unregister_pickle_by_value, module)
+            for name in self._own.keys() - cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(self._own[name])
+                undo.callback(cloudpickle.unregister_pickle_by_value, self._own[name])
             Pickler(content).dump(self._functions)
         return content.getvalue()
 
-    def _is_own(self, name: str | None) -> bool:
-        if name == "__main__" or name not in sys.modules:
-            return True
-        if name not in self._own:
-            self._own[name] = sys.modules[name] if is_own_module(sys.modules[name]) else None
-        return self._own[name] is not None
+    def _is_own(self, module: str | None) -> bool:
+        name = str(module).partition(".")[0]
+        return name == "__main__" or name in self._own or name not in sys.modules
 
-    def _hash(self, value: Any) -> bytes:
-        if type(value) in (bytes, bytearray):
-            return hashlib.sha256(value).digest()
-        if value is None or type(value) in (bool, int, float, complex, str):
-            return hashlib.sha256(repr(value).encode()).digest()
-        if type(value) not in (tuple, frozenset):
-            if id(value) in self._seen:
-                return self._hash(("seen", self._seen[id(value)][0]))
-            self._seen[id(value)] = len(self._seen), value
-        hashes = [self._hash(part) for part in self._parts(value)]
-        ordered = sorted(hashes) if type(value) in (set, frozenset) else hashes
-        return hashlib.sha256(b"".join([type(value).__name__.encode(), *ordered])).digest()
+    def _collect(self, value: Any) -> None:
+        if isinstance(value, int | float | str):
+            self.constants.append(repr(value))
+        elif isinstance(value, tuple):
+            for part in value:
+                self._collect(part)
+        elif isinstance(value, FunctionType | type) and self._is_own(value.__module__):
+            if value not in self._seen:
+                self._seen.add(value)
+                self._collect(tuple(self._parts(value)))
+        elif callable(value):
+            self._collect(inspect.getattr_static(value, "__wrapped__", None))
 
-    def _parts(self, value: Any) -> list[Any]:
-        if type(value) in (tuple, list, set, frozenset):
-            return list(value)
-        if type(value) in (dict, MappingProxyType):
-            return list(value.items())
-        if isinstance(value, CodeType):
-            self.imports.update(_operands(value, "IMPORT_NAME"))
-            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
-            return [
-                value.co_code,
-                value.co_exceptiontable,
-                value.co_consts,
-                value.co_names,
-                arguments,
-            ]
-        if isinstance(value, ModuleType | FunctionType | type | _lru_cache_wrapper):
-            return self._definition(value)
-        if isinstance(value, staticmethod | classmethod):
-            return [value.__func__]
-        if isinstance(value, property):
-            return [value.fget, value.fset]
-        if isinstance(value, cached_property):
-            return [value.func]
-        reducer = copyreg.dispatch_table.get(type(value))
-        reduced: Any = reducer(value) if reducer else value.__reduce_ex__(4)
-        if isinstance(reduced, str):
-            return [getattr(value, "__module__", None), reduced]
-        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
-
-    def _definition(self, value: Any) -> list[Any]:
-        home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-        name = getattr(value, "__qualname__", home)
-        if not self._is_own(home) and "<" not in name:
-            self.imports.add(home)
-            return [home, name]
-        if isinstance(value, _lru_cache_wrapper):
-            return [value.__wrapped__]
-        attributes = {key: each for key, each in vars(value).items() if key not in _BOOKKEEPING}
-        if not isinstance(value, FunctionType):
-            return [name, getattr(value, "__bases__", ()), attributes]
-        names = sorted(set(_operands(value.__code__, "LOAD_GLOBAL", "LOAD_NAME")))
-        outer = [(key, value.__globals__[key]) for key in names if key in value.__globals__]
+    def _parts(self, value: FunctionType | type) -> Iterator[Any]:
+        if isinstance(value, type):
+            yield from filter(callable, vars(value).values())
+            return
+        try:
+            self.sources.append(textwrap.dedent(inspect.getsource(value.__code__)))
+        except (OSError, SyntaxError, TokenError):  # The console keeps no source.
+            yield value.__code__.co_consts
+        names = sorted(_names(value.__code__))
+        found = [value.__globals__.get(name) for name in names]
         for cell in value.__closure__ or ():
             with suppress(ValueError):  # The cell is empty.
-                outer.append(("", cell.cell_contents))
-        defaults = value.__defaults__, value.__kwdefaults__
-        return [value.__name__, value.__code__, defaults, outer, attributes]
+                found.append(cell.cell_contents)
+        for each in found:
+            is_module = isinstance(each, ModuleType) and self._is_own(each.__name__)
+            yield tuple(map(vars(each).get, names)) if is_module else each
+        yield value.__name__, value.__defaults__
 
 
-def _operands(code: CodeType, *operations: str) -> Iterator[str]:
-    yield from (
-        step.argval
-        for step in dis.get_instructions(code)
-        if step.opname in operations and step.argval
-    )
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _operands(constant, *operations)
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:

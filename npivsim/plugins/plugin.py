@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from npivsim.errors import InputError
-from npivsim.plugins.functions import Closure
+from npivsim.plugins.functions import Functions
 from npivsim.plugins.marks import is_marked, marked_in
-from npivsim.plugins.modules import Imports, ModuleText, imported_names
+from npivsim.plugins.modules import ModuleText, imported_names, own_modules
 
-#: A Python file, or a marked function.
+#: A Python or R file, or a marked function.
 Source: TypeAlias = str | Path | Callable[..., Any]
 
 #: The file that is being run as a plugin.
@@ -66,20 +66,25 @@ class Plugin:
         # The running script has no guard, so a second pass would repeat all that it has done.
         if _is_main(source) and "__main__" not in text:
             return cls._of_functions(str(source), marked_in(vars(sys.modules["__main__"])))
-        folder = str(Path(source).resolve().parent)
-        imports = _imports(str(source), imported_names(text), folder)
-        fingerprint = hashlib.sha256(imports.digest() + text.encode()).hexdigest()
-        return cls(str(source), folder, fingerprint, modules=imports.modules, source=text)
+        return replace(cls._of_code(str(source), [text]), source=text)
+
+    @classmethod
+    def _of_code(cls, path: str, sources: list[str], constants: Sequence[str] = ()) -> "Plugin":
+        folder = str(Path(path).resolve().parent if Path(path).is_file() else Path.cwd())
+        try:
+            modules = own_modules([n for text in sources for n in imported_names(text)], folder)
+        except OSError as error:
+            raise InputError(f"{path}: cannot read {error.filename}: {error.strerror}.") from None
+        texts = sorted((name, text.source) for name, text in modules.items())
+        fingerprint = hashlib.sha256(repr([sources, constants, texts]).encode()).hexdigest()
+        return cls(path, folder, fingerprint, modules=modules)
 
     @classmethod
     def _of_functions(cls, path: str, functions: tuple[Callable[..., Any], ...]) -> "Plugin":
-        closure = Closure(functions)
-        folder = str(Path(path).resolve().parent if Path(path).is_file() else Path.cwd())
-        imports = _imports(path, sorted(closure.imports), folder)
-        fingerprint = hashlib.sha256(imports.digest() + closure.digest).hexdigest()
-        plugin = cls(path, folder, fingerprint, modules=imports.modules, functions=functions)
+        used = Functions(functions)
+        plugin = replace(cls._of_code(path, used.sources, used.constants), functions=functions)
         try:
-            return replace(plugin, pickled=closure.pickled())
+            return replace(plugin, pickled=used.pickled())
         except Exception as error:  # An object's own code decides how pickling it fails.
             names = ", ".join(function.__name__ for function in functions)
             return replace(plugin, unsendable=f"{names} cannot be sent to a worker: {error}")
@@ -98,14 +103,7 @@ def _text(path: str | Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot read the plugin: {error.strerror}.") from None
     except (SyntaxError, UnicodeError):
-        raise InputError(f"{path}: a plugin must be Python source, saved as UTF-8.") from None
-
-
-def _imports(path: str, names: list[str], folder: str) -> Imports:
-    try:
-        return Imports.of(names, folder)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read {error.filename}: {error.strerror}.") from None
+        raise InputError(f"{path}: a plugin must be Python or R source, saved as UTF-8.") from None
 
 
 def _is_main(path: str | Path) -> bool:

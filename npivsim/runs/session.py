@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from npivsim.analysis.results import Results
@@ -25,6 +26,7 @@ from npivsim.runs.examples import series_from_examples
 from npivsim.simulation.backlog import Inventory, KeyedScenario, Runner
 from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes
 from npivsim.simulation.memory import require_memory
+from npivsim.simulation.recheck import Recheck
 from npivsim.simulation.store import Store
 from npivsim.study.loading import LoadedStudy
 
@@ -167,6 +169,10 @@ class _Session:
             loaded.draws_of,
         )
         self._store = Store(self._run.draws(folder))
+        self._dispatcher = cache(self._choose_dispatcher)
+        self._recheck = Recheck(
+            self._store, self._dispatcher, study.seed, study.level, loaded.plugins
+        )
 
     def delete_draws(self) -> None:
         """Delete this run's draws. Where it shares another study's, leave that study's own."""
@@ -229,13 +235,18 @@ class _Session:
                 f"work of {wanted * stored // total:,} of {wanted:,} replications."
             )
         if missing:
+            work = inventory.missing()
             with counting(name, stored + missing, stored, "fit") as advance:
                 runner = Runner(inventory, study.seed, study.level, self._loaded.plugins)
                 self._computed += runner.complete(self._dispatcher(), advance)
+            if self._loaded.plugins:
+                self._recheck.warn_of_changes(work)
         return inventory
 
     def _inventory(self) -> Inventory:
         """Take stock. A run that has the first replications tries plugins' hopeless cells again."""
+        if self._loaded.plugins and not self._rounds:
+            self._recheck.discard_stale(self._run.scenarios)
         how = self._run.scenarios, self._store, self._run.study.replications, self._settings.shard
         inventory, self._rounds = Inventory(*how), self._rounds + 1
         retry = self._rounds == 1 and 0 in inventory.wanted
@@ -243,7 +254,7 @@ class _Session:
             return Inventory(*how)
         return inventory
 
-    def _dispatcher(self) -> Dispatcher:
+    def _choose_dispatcher(self) -> Dispatcher:
         if self._settings.scheduler:
             from npivsim.simulation.cluster import Cluster
 

@@ -1,7 +1,7 @@
 """Computes the replications that the store lacks."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -46,6 +46,13 @@ class KeyedScenario:
         for key, (group, cell) in zip(self.cell_keys, self.scenario.cells(), strict=True):
             yield key, group, cell
 
+    def cells_using(self, names: Collection[str]) -> dict[str, tuple[Group, Cell]]:
+        """Return, by key, the cells whose method or samples use one of these names of plugins."""
+        drawn = not words_of(self.scenario.recipe).isdisjoint(names)
+        return {
+            k: (group, cell) for k, group, cell in self.cells() if drawn or group.method in names
+        }
+
 
 class Inventory:
     """What the store holds of the wanted replications. A fit is one replication of one cell."""
@@ -88,9 +95,7 @@ class Inventory:
         """
         found = False
         for each in self.scenarios:
-            drawn = not words_of(each.scenario.recipe).isdisjoint(added)
-            keys = [key for key, group, _ in each.cells() if drawn or group.method in added]
-            if hopeless := set(filter(self.ledgers[each.key].hopeless, keys)):
+            if hopeless := set(filter(self.ledgers[each.key].hopeless, each.cells_using(added))):
                 self.store.discard(each.key, hopeless)
                 found = True
         return found
@@ -103,6 +108,29 @@ class Inventory:
             for key, group, cell in each.cells()
             if (cause := self.ledgers[each.key].hopeless(key))
         ]
+
+
+def surviving_lost_workers(
+    attempt: Callable[[], Generator[Batch, None, None]], unfinished: Callable[[], object]
+) -> Generator[Batch, None, None]:
+    """Yield the batches of one attempt after another, for as long as the work is unfinished."""
+    losses = 0
+    while unfinished():
+        try:
+            with closing(attempt()) as batches:
+                for batch in batches:
+                    yield batch
+                    losses = 0
+        except MemoryError:
+            raise RunError("a fit ran out of memory. Lower --jobs or n.") from None
+        except WorkerLostError:
+            losses += 1
+            if losses > _RESTARTS:
+                raise RunError(
+                    "workers keep dying, perhaps for lack of memory or in a plugin. What is "
+                    "stored is kept; --jobs 1 may show the cause."
+                ) from None
+            log.warning("A worker died. Its replications are being run again.")
 
 
 class Runner:
@@ -124,25 +152,15 @@ class Runner:
 
     def complete(self, dispatcher: Dispatcher, advance: Callable[[int], object]) -> int:
         """Fill the store and return the fits computed. `advance` hears of those in each batch."""
-        losses = computed = 0
-        while self._inventory.missing():
-            try:
-                with closing(dispatcher.run(self._tasks(dispatcher))) as batches:
-                    for batch in batches:
-                        self._keep(batch)
-                        fits = (batch.stop - batch.start) * len(batch.values)
-                        advance(fits)
-                        losses, computed = 0, computed + fits
-            except MemoryError:
-                raise RunError("a fit ran out of memory. Lower --jobs or n.") from None
-            except WorkerLostError:
-                losses += 1
-                if losses > _RESTARTS:
-                    raise RunError(
-                        "workers keep dying, perhaps for lack of memory or in a plugin. What is "
-                        "stored is kept; --jobs 1 may show the cause."
-                    ) from None
-                log.warning("A worker died. Its replications are being run again.")
+        computed = 0
+        batches = surviving_lost_workers(
+            lambda: dispatcher.run(self._tasks(dispatcher)), self._inventory.missing
+        )
+        with closing(batches):
+            for batch in batches:
+                self._keep(batch)
+                advance(fits := (batch.stop - batch.start) * len(batch.values))
+                computed += fits
         return computed
 
     def _keep(self, batch: Batch) -> None:

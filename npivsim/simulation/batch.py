@@ -46,6 +46,8 @@ class Task:
     full_tracebacks: bool = False
     #: After so many seconds it starts no further replication, and its batch ends early.
     time_limit: float = math.inf
+    #: Draw the sample anew for each cell, so that equal cells share no work.
+    apart: bool = False
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import traceback
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -87,12 +86,13 @@ def _dropping_tasks_quietly() -> Iterator[None]:
     """Hide one harmless error of loky's thread, as in joblib 1.6.
 
     Told to stop, it drops its tasks, kills the workers, and then looks up a task it had not sent.
+    That is a KeyError in a thread of joblib's own class, which runs no code of ours or the user's.
     """
     previous = threading.excepthook
 
     def report(failure: threading.ExceptHookArgs) -> None:
-        places = [frame.f_code.co_name for frame, _ in traceback.walk_tb(failure.exc_traceback)]
-        if failure.exc_type is not KeyError or places[-1:] != ["add_call_item_to_queue"]:
+        in_joblib = type(failure.thread).__module__.startswith("joblib.")
+        if not (in_joblib and failure.exc_type is KeyError):
             previous(failure)
 
     threading.excepthook = report

@@ -12,7 +12,6 @@ import numpy as np
 
 from npivsim.designs.design import Recipe
 from npivsim.intervals.registry import INTERVALS
-from npivsim.plugins.modules import library_version
 from npivsim.study.plan import Cell, Group, Scenario
 
 #: The code between a seed and a stored number.
@@ -32,7 +31,9 @@ def numerical_sources() -> list[Path]:
 @cache
 def code_fingerprint() -> str:
     """Hash the numerical code, and the versions of NumPy and SciPy, which it calls."""
-    versions = f"{np.__version__} {library_version('scipy')}"
+    from importlib.metadata import version
+
+    versions = f"{np.__version__} {version('scipy')}"
     digest = hashlib.sha256(versions.encode())
     for path in numerical_sources():
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

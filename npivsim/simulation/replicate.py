@@ -68,7 +68,7 @@ def run_task(task: Task) -> Batch:
         for index in range(task.start, task.stop):
             replication = _Replication(task, design, index)
             for job in jobs:
-                job.run(replication)
+                job.run(_Replication(task, design, index) if task.apart else replication)
             replication.release()
             if time.perf_counter() - started > task.time_limit:
                 break
@@ -243,7 +243,7 @@ class _Job:
                 wald_p_value(row[:count] - null, bounds.draws[:, :count])
                 for null in self._group.hypotheses.values()
             ]
-        if not np.isfinite(bounds.below + bounds.above).all():
+        if not (INTERVALS[name].may_be_partial or np.isfinite(bounds.below + bounds.above).all()):
             error = EstimationError("the method gave no finite standard error.")
             self._record(index, INTERVALS[name].lacking, error)
 

@@ -1,37 +1,52 @@
 """Adds a user's estimators to a study that does not name them, to rank them beside its own."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from npivsim.designs.design import assemble
 from npivsim.errors import InputError
+from npivsim.model.method import Method, solve
 from npivsim.plugins import Extensions, Plugin
 from npivsim.study.expand import checked_design, recipes
 from npivsim.study.fields import validated
 from npivsim.study.schema import Study
+from npivsim.study.targets import resolve_roles
 
 #: All that the samples and the study's own cells depend on.
 _KEPT = {"citation", "seed", "replications", "level", "designs", "estimators"}
+_TRIALS = 10
 
 
 def with_added(study: Study, plugins: Sequence[Plugin], extensions: Extensions) -> Study:
-    """Return a study of another name, with the plugins' estimators and a table that ranks all."""
+    """Return a study of another name, with the plugins' estimators and tables that compare all."""
     methods = [name for plugin in plugins for name in _estimators_of(plugin, extensions)]
     added = {f"{name} (added)" if name in study.estimators else name: name for name in methods}
     first, designs = next(iter(added)), _usable_designs(study, extensions)
     data = study.model_dump(include=_KEPT, exclude_unset=True)
     for label, method in added.items():
         data["estimators"][label] = {"method": method, "designs": designs}
+        if _has_own_interval(study, designs, extensions, extensions.methods[method]):
+            data["estimators"][label]["intervals"] = ["own"]
     for entry in data["estimators"].values():
         entry["benchmark"] = first
     name = "+".join([study.name or "", *added.values()])
     data["name"] = name.encode()[:120].decode(errors="ignore")
     data["title"] = f"{', '.join(added)} beside the estimators of {study.name}"
     data["tables"] = {"ranking": _ranking(study, first, designs)}
+    if any("intervals" in data["estimators"][label] for label in added):
+        data["tables"]["intervals"] = _intervals(study, designs)
     return validated(Study, data)
 
 
 def _estimators_of(plugin: Plugin, extensions: Extensions) -> list[str]:
-    names = [n for n in extensions.methods if extensions.fingerprints.get(n) == plugin.fingerprint]
+    names = [
+        name
+        for name, (origin, _) in extensions.origins.items()
+        if origin.fingerprint == plugin.fingerprint and name in extensions.methods
+    ]
     if not names:
         raise InputError(f"{plugin.path}: there is no @npivsim.estimator to add.")
     return names
@@ -49,16 +64,56 @@ def _usable_designs(study: Study, extensions: Extensions) -> list[str]:
     return usable
 
 
-def _ranking(study: Study, first: str, designs: list[str]) -> dict[str, Any]:
+def _has_own_interval(
+    study: Study, designs: list[str], extensions: Extensions, method: type[Method]
+) -> bool:
+    """Only a fit can tell. One is tried on a design with x, on one with z, and on one with both."""
+    tried = set()
+    for label in designs:
+        entry = study.designs[label]
+        if (kind := (bool(entry.roles.x), bool(entry.roles.z))) in tried:
+            continue
+        design = checked_design(min(recipes(label, entry), key=lambda each: each.n), extensions)
+        for seed in range(_TRIALS):
+            # The run itself reports whatever goes wrong here.
+            with suppress(Exception, SystemExit), np.errstate(all="ignore"):
+                variables = design.draw(np.random.default_rng(seed))
+                sample = assemble(variables, resolve_roles(entry.roles, design, ()))
+                ladders = method().candidates(sample)
+                middle = {name: values[len(values) // 2] for name, values in ladders.items()}
+                fit = solve(method(**middle), sample)
+                if fit.has_stated_band or (entry.roles.x and fit.stated_interval() is not None):
+                    return True
+                tried.add(kind)
+                break
+    return False
+
+
+def _layout(study: Study, designs: list[str]) -> dict[str, Any]:
     parameters = [name for label in designs for name in study.designs[label].parameters]
+    rows = ["target", "design", *dict.fromkeys(parameters), "n", "estimator"]
+    return {"where": {"design": designs}, "rows": rows}
+
+
+def _intervals(study: Study, designs: list[str]) -> dict[str, Any]:
+    kinds = dict.fromkeys(name for entry in study.estimators.values() for name in entry.intervals)
+    others = "the intervals that the study gives them" if kinds else "no intervals in this study"
+    return {
+        **_layout(study, designs),
+        "title": "Coverage and length of the intervals",
+        "measures": [f"{k}_{each}" for k in ("own", *kinds) for each in ("coverage", "length")],
+        "note": f"An added estimator returns its own. The other estimators have {others}.",
+    }
+
+
+def _ranking(study: Study, first: str, designs: list[str]) -> dict[str, Any]:
     note = f"The ratio is each MSE over that of {first}, on the same samples."
     if any(entry.grid for entry in study.estimators.values()):
         note += (
             " An estimator with a grid stands at its best cell, which only the truth can choose."
         )
     return {
-        "where": {"design": designs},
-        "rows": ["target", "design", *dict.fromkeys(parameters), "n", "estimator"],
+        **_layout(study, designs),
         "measures": ["rank", "mse", "mse_ratio"],
         "best": True,
         "ranked": True,

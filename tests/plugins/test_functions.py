@@ -7,6 +7,7 @@ import pytest
 
 import npivsim
 from npivsim.plugins import Plugin
+from npivsim.plugins.scope import compile_text
 from tests.support import cli, manifest, number, result_files, run, script, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -18,6 +19,7 @@ import numpy as np
 import npivsim
 
 HEIGHT = np.array([1.0])
+LIMIT = 9
 WORDS = {"a", "b", "c"}
 
 @dataclasses.dataclass
@@ -34,7 +36,7 @@ def offset(k):
 
 @npivsim.estimator(tuning={"slope": [0, 1]})
 def mine(y, x, z, w, slope, shift=0):
-    beta = HEIGHT * Scale().twice + offset(2) + len(WORDS) + shift
+    beta = HEIGHT * Scale().twice + min(offset(2), LIMIT) + len(WORDS) + shift
     return npivsim.Estimate(beta, lambda points: slope * points[:, 0])
 """
 
@@ -44,8 +46,9 @@ def mean():
 
 
 def evaluated(cell, file="<cell 1>"):
+    """Run code as a notebook does, which keeps each cell's source in linecache."""
     names = {"__name__": "__main__"}
-    exec(compile(cell, file, "exec"), names)
+    exec(compile_text(cell, file), names)
     return names["mine"]
 
 
@@ -63,20 +66,26 @@ def test_a_function_runs_in_parallel_with_its_modules_as_they_are_in_memory():
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("[1.0]", "[1.5]"),
-        ('"c"', '"d"'),
+        ("LIMIT = 9", "LIMIT = 8"),
         ("float = 2", "float = 3"),
-        ("2 * self", "3 * self"),
         ("0.5", "0.6"),
         ("[0, 1]", "[0, 2]"),
         ("shift=0", "shift=1"),
         ("slope * points", "slope + points"),
     ],
 )
-def test_the_hash_of_a_function_covers_all_that_it_refers_to(old, new):
+def test_the_hash_of_a_function_covers_the_code_and_constants_that_it_names(old, new):
     first = Plugin.read(evaluated(CELL)).fingerprint
     assert Plugin.read(evaluated(f"\n\nunused = 1\n{CELL}", "<cell 7>")).fingerprint == first
     assert Plugin.read(evaluated(CELL.replace(old, new))).fingerprint != first
+
+
+@pytest.mark.parametrize(("old", "new"), [("[1.0]", "[1.5]"), ("2 * self", "3 * self")])
+def test_a_change_outside_the_hash_is_found_by_recomputing(old, new):
+    study = write_study(extra=ENTRY)
+    for cell, fits in ((CELL, 36), (CELL, 0), (CELL.replace(old, new), 12)):
+        npivsim.run(study, plugins=[evaluated(cell)], jobs=1)
+        assert manifest()["fits_computed"] == fits
 
 
 def test_a_script_may_name_itself_as_a_plugin():

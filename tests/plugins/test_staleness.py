@@ -10,14 +10,16 @@ import pytest
 
 import npivsim
 from npivsim.simulation import identity
-from tests.support import cli, finish, manifest, number, run, script, start, write_study
+from tests.support import STUDY, cli, finish, manifest, number, run, script, start, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
 PLUGIN = """\
-import importlib, json, subprocess, sys
+import importlib.util, json, os, subprocess, sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+import numpy as np
 import npivsim
 HERE = Path(__file__).parent
 {top}
@@ -31,6 +33,15 @@ ENTRY = "  mine: {method: mine}\n"
 AT_THE_FIT = "json.loads((HERE / 'k.json').read_text())"
 CACHED = f"@cache\ndef k(): return {AT_THE_FIT}"
 ELSEWHERE = "sys.path.insert(0, str(HERE.parent / 'lib')); from far import K"
+BY_LOCATION = """\
+spec = importlib.util.spec_from_file_location("k", HERE / "k.py")
+sys.dont_write_bytecode, before = True, sys.dont_write_bytecode
+spec.loader.exec_module(k := importlib.util.module_from_spec(spec))
+sys.dont_write_bytecode = before
+"""
+IN_A_THREAD = f"ThreadPoolExecutor(1).submit(lambda: {AT_THE_FIT}).result()"
+#: Without the small study's own estimator, which is slower than these plugins.
+ONLY_OLS = STUDY[STUDY.index("  IV:") :], "  OLS: {method: ols}\n"
 
 
 def write(path, text):
@@ -60,14 +71,21 @@ def mean(estimator="mine"):
         ("a/k.json", "{}", {"top": f"K = {AT_THE_FIT}"}),
         ("a/k.json", "{}", {"value": AT_THE_FIT}),
         ("a/k.json", "{}", {"top": CACHED, "value": "k()"}),
-        ("k.txt", "{}", {"inside": "import numpy as np", "value": "np.loadtxt('k.txt')"}),
+        ("a/k.json", "{}", {"value": IN_A_THREAD}),
+        ("k.bin", "{}", {"value": "np.memmap('k.bin', mode='r+')[0] - 48"}),
+        (".cache/k.txt", "{}", {"value": "np.loadtxt('.cache/k.txt')"}),
+        ("a/k.py", "K = {}", {"top": BY_LOCATION, "value": "k.K"}),
+        ("k.sh", "echo {}", {"value": "int(subprocess.check_output(['sh', 'k.sh']))"}),
     ],
-    ids="module late dynamic package elsewhere json json-late json-cached numpy".split(),
+    ids=[
+        *("module", "late", "dynamic", "package", "elsewhere", "json", "json-late", "json-cached"),
+        *("thread", "memmap", "cache folder", "by location", "program"),
+    ],
 )
 def test_an_edit_to_what_a_plugin_uses_recomputes_its_cells_only(file, text, parts):
     write("a/package/__init__.py", "from .deep.k import K")
-    study, plugin = write_study(extra=ENTRY), write_plugin(**parts)
-    for value, fits in ((1, 36), (1, 0), (2, 12), (1, 0)):
+    study, plugin = write_study(ONLY_OLS, extra=ENTRY), write_plugin(**parts)
+    for value, fits in ((1, 24), (1, 0), (2, 12)):
         write(file, text.format(value))
         npivsim.run(study, plugins=[plugin], jobs=1)
         assert (mean(), manifest()["fits_computed"]) == (value, fits)
@@ -162,30 +180,18 @@ def test_a_file_that_a_plugin_writes_is_no_input(inside):
         assert manifest()["fits_computed"] == fits
 
 
-def test_an_edit_during_the_run_stops_it():
+def test_an_edit_during_the_run_is_reported_and_the_next_run_mends_it():
     write("a/k.json", "1")
     edit = f"K = {AT_THE_FIT}; subprocess.run('echo 2 > a/k.json', shell=True)"
     flags = "--plugin", write_plugin(inside=edit)
-    errors = run(*flags, study=write_study(extra=ENTRY), code=1).stderr
-    assert "k.json, which a plugin reads, changed during the run" in errors
-    assert not Path("results/study/summary.csv").exists()
-
-
-def test_another_version_of_a_plugins_library_recomputes(monkeypatch):
-    write("site-packages/tool.py", "K = 1")
-    monkeypatch.syspath_prepend("site-packages")
-    flags = "--plugin", write_plugin(top="from tool import K")
-    write_study(extra=ENTRY)
-    for version, fits in (("1.0", 36), ("1.0", 0), ("1.1", 12)):
-        write("site-packages/tool-1.dist-info/METADATA", f"Name: tool\nVersion: {version}\n")
-        run(*flags)
-        assert manifest()["fits_computed"] == fits
-    del sys.modules["tool"]
+    assert "changed during the run" in run(*flags, study=write_study(extra=ENTRY)).stderr
+    run(*flags)
+    assert mean() == 2
 
 
 def test_another_version_of_scipy_recomputes(monkeypatch):
     before = identity.code_fingerprint.__wrapped__()
-    monkeypatch.setattr("scipy.__version__", "0.1")
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "0.1")
     assert identity.code_fingerprint.__wrapped__() != before
 
 

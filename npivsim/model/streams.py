@@ -1,0 +1,50 @@
+"""The random numbers and the confidence level of an estimator that a user wrote.
+
+It is called deep inside tuning rules and bootstraps, so `estimate` leaves them in a context
+variable, and those need not pass them on.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+#: The nominal level of the fit under way, and a function that gives its generator.
+occasion: ContextVar[tuple[float, Callable[[], np.random.Generator]]] = ContextVar(
+    "occasion", default=(0.95, lambda: np.random.default_rng(0))
+)
+
+
+@contextmanager
+def fitting_with(level: float, generator: Callable[[], np.random.Generator]) -> Iterator[None]:
+    """Give these to any user's estimator that is fitted inside this."""
+    token = occasion.set((level, generator))
+    try:
+        yield
+    finally:
+        occasion.reset(token)
+
+
+def beside(generator: np.random.Generator) -> np.random.Generator:
+    """Return a stream that is far from this one, and leave this one as it is."""
+    return np.random.Generator(generator.bit_generator.jumped())  # type: ignore[attr-defined]
+
+
+def draw_seed(generator: np.random.Generator) -> list[int]:
+    """Return 128 bits. With 32, some two of 100,000 replications would probably share a seed."""
+    return generator.integers(2**32, size=4).tolist()
+
+
+@contextmanager
+def global_generators(seed: list[int]) -> Iterator[None]:
+    """Seed `np.random` and Python's `random`, and put their states back afterwards."""
+    before = np.random.get_state(legacy=False), random.getstate()
+    np.random.seed(seed)
+    random.seed(str(seed))  # As text it is hashed, so that the two Mersenne Twisters differ.
+    try:
+        yield
+    finally:
+        np.random.set_state(before[0])
+        random.setstate(before[1])
