@@ -57,9 +57,11 @@ class Uniform(Interval):
             raise InputError(_NO_UNIFORM)
         level, sample = fitted.request.level, fitted.sample
         critical = np.full(len(fitted.numbers), critical_value(level, sample))
-        for curve in fitted.request.curves:
-            generator = fitted.randomness.multipliers()
-            largest = uniform_critical_value(fitted.scores[curve], level, generator)
+        ranged = fitted.request.over_range
+        scores = fitted.scores if ranged is fitted.request else ranged.scores(fitted.fit, sample)
+        assert scores is not None
+        for curve, held in zip(fitted.request.curves, ranged.curves, strict=True):
+            largest = uniform_critical_value(scores[held], level, fitted.randomness.multipliers())
             critical[curve] = widened(largest, sample)
         margin = fitted.errors * critical
         return Bounds(fitted.errors, margin, margin)
