@@ -1,5 +1,6 @@
 """Turns one cell's draws into its rows of the result files."""
 
+import math
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 from npivsim.analysis import coverage, measures
 from npivsim.analysis.coverage import Coverage
 from npivsim.analysis.measures import Measured, error_of_mean
-from npivsim.csv_text import own_name
+from npivsim.csv_text import field_text, own_name
 from npivsim.intervals.registry import INTERVALS
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.batch import EXTRA, SANDWICH_WALD, SECONDS, SIMULTANEOUS, TEST
@@ -21,7 +22,8 @@ from npivsim.study.plan import Cell, Group, Target
 
 Record: TypeAlias = dict[str, Any]
 
-_BINS = 40
+#: The edges of a histogram's bins, in interquartile ranges from the median.
+_EDGES = np.linspace(-3, 3, 41)
 _MOST_REASONS = 20
 
 
@@ -42,6 +44,7 @@ class CellSummary:
         self.events = [event for event in draws.events if event.replication < attempted]
         self.failed = attempted - len(self._values)
         self._counts = {"replications": len(self._values), "failures": self.failed}
+        self._shared: Record = {**keys, **self._counts}
 
     def estimates(self, target: Target) -> Array:
         """Return a target's estimates, shape (replications, points)."""
@@ -49,18 +52,18 @@ class CellSummary:
 
     def _errors(self, target: Target) -> Array:
         """Return estimate - truth, scaled so that its mean square is an integral if asked."""
-        return (self.estimates(target) - target.truth) * np.sqrt(target.length)
+        return (self.estimates(target) - target.truth) * math.sqrt(target.length)
 
     def losses(self, target: Target) -> Array:
         """Return each replication's squared error, averaged over the points; NaN if it failed."""
         losses = np.full(len(self._kept), np.nan)
-        losses[self._kept] = np.square(self._errors(target)).mean(axis=1)
+        losses[self._kept] = measures.over_points(np.square(self._errors(target)))
         return losses
 
     def measure_row(self, target: str, measure: str, measured: Measured) -> Record:
         """Return a row of summary.csv."""
-        numbers = {"value": measured.value, "mcse": measured.mcse, **self._counts}
-        return {**self.keys, "target": target, "measure": measure, **numbers}
+        value, mcse = measured
+        return dict(self._shared, target=target, measure=measure, value=value, mcse=mcse)
 
     def summary(self) -> Iterator[Record]:
         for target in self.group.targets:
@@ -101,21 +104,21 @@ class CellSummary:
                     yield self.measure_row(target.name, name, measures.mean_of(values))
 
     def coverage(self) -> Iterator[Record]:
-        for target in self.group.targets:
+        for target in self.group.targets if self._cell.intervals else ():
             mean = self.estimates(target).mean(axis=0) if len(self._values) else target.truth
             for interval in self._cell.intervals:
                 if not (target.is_curve or INTERVALS[interval].scores_scalars):
                     continue
                 of_truth = self._score(target, interval, np.array(target.truth))
                 of_mean = self._score(target, interval, np.array(mean)).overall
-                used = len(of_truth.covered)
+                overall, used = of_truth.overall, len(of_truth.covered)
                 yield {
                     **self.keys,
                     "target": target.name,
                     "interval": interval,
                     "level": self._level,
-                    "coverage": of_truth.overall.value,
-                    "mcse": of_truth.overall.mcse,
+                    "coverage": overall.value,
+                    "mcse": overall.mcse,
                     "mean_length": of_truth.mean_length,
                     "bias_removed_coverage": of_mean.value,
                     "bias_removed_mcse": of_mean.mcse,
@@ -164,13 +167,15 @@ class CellSummary:
             if not target.name.startswith("beta") or not len(self._values):
                 continue
             estimates = self.estimates(target)[:, 0]
-            low, median, high = np.quantile(estimates, [0.25, 0.5, 0.75])
-            inner = median + np.linspace(-3, 3, _BINS + 1) * ((high - low) or 1e-9)
-            edges = [-np.inf, *inner.tolist(), np.inf]
-            counts = np.bincount(np.searchsorted(inner, estimates, "right"), minlength=_BINS + 2)
-            for lower, upper, count in zip(edges, edges[1:], counts.tolist(), strict=False):
-                bounds = {"truth": target.truth[0], "bin_lower": lower, "bin_upper": upper}
-                yield {**self.keys, "target": target.name, **bounds, "count": count}
+            low, median, high = measures.quantiles(estimates, [0.25, 0.5, 0.75])
+            inner = median + _EDGES * ((high - low) or 1e-9)
+            bins = np.searchsorted(inner, estimates, "right")
+            counts = np.bincount(bins, minlength=len(inner) + 1).tolist()
+            # This is the longest file, so what its rows share is made text only once.
+            edges = ["-inf", *map(repr, inner.tolist()), "inf"]
+            shared = {**self.keys, "target": target.name, "truth": field_text(target.truth[0])}
+            for lower, upper, count in zip(edges, edges[1:], counts, strict=False):
+                yield dict(shared, bin_lower=lower, bin_upper=upper, count=str(count))
 
     def tuning(self) -> Iterator[Record]:
         names = self._cell.chosen

@@ -1,10 +1,11 @@
 """Coverage of intervals, and rejection rates of tests, over replications."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from npivsim.analysis.measures import UNKNOWN, Measured, error_of_mean, window
+from npivsim.analysis.measures import UNKNOWN, Measured, error_of_mean, mean_of, over_points, window
 from npivsim.intervals.bootstrap import wald_norms
 from npivsim.numerics.arrays import Array
 
@@ -22,7 +23,8 @@ class Coverage:
         """The share covered, averaged over the points."""
         if len(self.covered) == 0:
             return UNKNOWN
-        return Measured(float(self.covered.mean()), float(error_of_share(self.influence.mean(1))))
+        error = mean_of(over_points(self.influence)).mcse * math.sqrt(1 - 1 / len(self.covered))
+        return Measured(float(self.covered.sum()) / self.covered.size, error)
 
 
 def error_of_share(influence: Array) -> Array:
@@ -34,7 +36,8 @@ def with_margins(errors: Array, below: Array, above: Array, jointly: bool = Fals
     """Score intervals that reach this far from their estimates. `jointly`, at every point."""
     covered = (errors <= below) & (-errors <= above)
     shares = (covered.all(axis=1, keepdims=True) if jointly else covered).astype(float)
-    return Coverage(shares, shares, float(below.mean() + above.mean()) if len(errors) else np.nan)
+    length = float(below.sum() / below.size + above.sum() / above.size) if len(errors) else np.nan
+    return Coverage(shares, shares, length)
 
 
 def warp_speed(errors: Array, differences: Array, level: float) -> Coverage:

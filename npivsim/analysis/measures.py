@@ -2,18 +2,21 @@
 
 IV estimates have heavy tails, so no error here assumes that they are normal. Each is the standard
 error of the mean of the measure's influence values, or a jackknife.
+
+A study may have thousands of small cells, for which `mean`, `std` and `quantile` spend longer on
+their arguments than on the numbers. So this module sums and sorts for itself.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from npivsim.numerics.arrays import Array
 
-COEFFICIENT_MEASURES = ("mean", "median", "bias", "sd", "robust_sd")
-ERROR_MEASURES = ("squared_bias", "variance", "mse", "rmse")
+_OF_COEFFICIENTS = ("mean", "median", "bias", "sd", "robust_sd")
+_OF_ERRORS = ("squared_bias", "variance", "mse", "rmse")
 #: The interquartile range of a standard normal.
 _NORMAL_IQR = 1.349
 
@@ -32,7 +35,6 @@ def error_of_mean(values: Array) -> Array:
     """Return the standard error of the mean over the first axis; NaN for one replication."""
     if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
-    # A grid has thousands of cells, and for each `std` would spend longer on its arguments.
     count = len(values)
     squares = np.square(values - np.add.reduce(values) / count)
     return np.sqrt(np.add.reduce(squares) / (count - 1)) / math.sqrt(count)
@@ -40,7 +42,25 @@ def error_of_mean(values: Array) -> Array:
 
 def mean_of(values: Array) -> Measured:
     """Return the mean of one number for each replication."""
-    return Measured(float(values.mean()), float(error_of_mean(values))) if len(values) else UNKNOWN
+    count = len(values)
+    if count < 2:
+        return Measured(float(values[0]), math.nan) if count else UNKNOWN
+    mean = float(np.add.reduce(values)) / count
+    squares = float(np.add.reduce(np.square(values - mean)))
+    return Measured(mean, math.sqrt(squares / (count - 1)) / math.sqrt(count))
+
+
+def over_points(values: Array) -> Array:
+    """Return each replication's mean over the points, from the shape (replications, points)."""
+    points = values.shape[1]
+    return values[:, 0] if points == 1 else np.add.reduce(values, axis=1) / points
+
+
+def quantiles(values: Array, probabilities: Sequence[float]) -> list[float]:
+    """Return quantiles, by linear interpolation between the ordered values."""
+    last = len(values) - 1
+    places = [share * last for share in probabilities]
+    return np.interp(places, np.arange(last + 1.0), np.sort(values)).tolist()
 
 
 def error_measures(errors: Array) -> dict[str, Measured]:
@@ -50,17 +70,16 @@ def error_measures(errors: Array) -> dict[str, Measured]:
     """
     count = len(errors)
     if count == 0:
-        return dict.fromkeys(ERROR_MEASURES, UNKNOWN)
-    bias = errors.mean(axis=0)
+        return dict.fromkeys(_OF_ERRORS, UNKNOWN)
+    bias = np.add.reduce(errors) / count
     deviations = errors - bias
-    scatter = np.square(deviations).mean(axis=1)
+    scatter = over_points(np.square(deviations))
     # The jackknife keeps the second-order term, which is all there is when the bias is near zero.
-    pseudo_values = 2 * (deviations * bias).mean(axis=1) - scatter / max(count - 1, 1)
-    mse = mean_of(np.square(errors).mean(axis=1))
+    pseudo_values = 2 * over_points(deviations * bias) - scatter / max(count - 1, 1)
+    squared_bias = float(np.add.reduce(np.square(bias))) / len(bias)
+    mse = mean_of(over_points(np.square(errors)))
     return {
-        "squared_bias": Measured(
-            float(np.square(bias).mean()), float(error_of_mean(pseudo_values))
-        ),
+        "squared_bias": Measured(squared_bias, mean_of(pseudo_values).mcse),
         "variance": mean_of(scatter),
         "mse": mse,
         "rmse": _root(mse),
@@ -71,17 +90,17 @@ def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
     """Return every measure of one coefficient's estimates, shape (replications,)."""
     count = len(estimates)
     if count == 0:
-        return dict.fromkeys(COEFFICIENT_MEASURES + ERROR_MEASURES, UNKNOWN)
+        return dict.fromkeys(_OF_COEFFICIENTS + _OF_ERRORS, UNKNOWN)
     mean = mean_of(estimates)
     squares = np.square(estimates - mean.value)
-    (low, of_low), (median, of_median), (high, of_high) = _quantiles(estimates, 0.25, 0.5, 0.75)
+    (low, of_low), (median, of_median), (high, of_high) = _influences(estimates, 0.25, 0.5, 0.75)
     return {
         "mean": mean,
-        "median": Measured(median, float(error_of_mean(of_median))),
+        "median": Measured(median, mean_of(of_median).mcse),
         "bias": Measured(mean.value - truth, mean.mcse),
         "sd": _root(mean_of(squares * count / (count - 1))) if count > 1 else UNKNOWN,
         "robust_sd": Measured(
-            (high - low) / _NORMAL_IQR, float(error_of_mean(of_high - of_low)) / _NORMAL_IQR
+            (high - low) / _NORMAL_IQR, mean_of(of_high - of_low).mcse / _NORMAL_IQR
         ),
         **error_measures(estimates[:, None] - truth),
     }
@@ -90,10 +109,10 @@ def coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
 def further_coefficient_measures(estimates: Array, truth: float) -> dict[str, Measured]:
     """Return the measures of one coefficient that go beyond its mean and spread."""
     errors = estimates - truth
-    ((median, of_median),) = _quantiles(errors, 0.5)
+    ((median, of_median),) = _influences(errors, 0.5)
     return {
         **({"relative_bias": mean_of(errors / truth)} if truth else {}),
-        "median_bias": Measured(median, float(error_of_mean(of_median))),
+        "median_bias": Measured(median, mean_of(of_median).mcse),
         "mae": mean_of(np.abs(errors)),
     }
 
@@ -102,8 +121,8 @@ def further_curve_measures(errors: Array) -> dict[str, Measured]:
     """Return the means of one number for each replication's curve, from estimate - truth."""
     sizes = np.abs(errors)
     return {
-        "mae": mean_of(sizes.mean(axis=1)),
-        "mean_log10_mse": mean_of(np.log10(np.square(errors).mean(axis=1))),
+        "mae": mean_of(over_points(sizes)),
+        "mean_log10_mse": mean_of(np.log10(over_points(np.square(errors)))),
         "max_error": mean_of(sizes.max(axis=1)),
     }
 
@@ -114,14 +133,17 @@ def standard_error_measures(estimates: Array, errors: Array) -> dict[str, Measur
     `model_se` is their root mean square, as in simsum. `se_ratio` is their mean over the SD at each
     point, averaged over the points.
     """
-    if len(estimates) < 2:
+    count = len(estimates)
+    if count < 2:
         return dict.fromkeys(("model_se", "se_ratio"), UNKNOWN)
-    mean, sd = errors.mean(axis=0), estimates.std(axis=0, ddof=1)
-    squares = np.square((estimates - estimates.mean(axis=0)) / sd)
-    influence = (errors - mean * squares / 2) / sd
+    deviations = estimates - np.add.reduce(estimates) / count
+    mean = np.add.reduce(errors) / count
+    sd = np.sqrt(np.add.reduce(np.square(deviations)) / (count - 1))
+    influence = (errors - mean * np.square(deviations / sd) / 2) / sd
+    ratio = float(np.add.reduce(mean / sd)) / len(sd)
     return {
-        "model_se": _root(mean_of(np.square(errors).mean(axis=1))),
-        "se_ratio": Measured(float((mean / sd).mean()), float(error_of_mean(influence.mean(1)))),
+        "model_se": _root(mean_of(over_points(np.square(errors)))),
+        "se_ratio": Measured(ratio, mean_of(over_points(influence)).mcse),
     }
 
 
@@ -131,13 +153,12 @@ def window(probability: float, count: int) -> tuple[float, float]:
     return probability - half, probability + half
 
 
-def _quantiles(values: Array, *probabilities: float) -> Iterator[tuple[float, Array]]:
+def _influences(values: Array, *probabilities: float) -> Iterator[tuple[float, Array]]:
     """Yield each quantile q and its influence values, (p - [x <= q]) / density(q)."""
-    ordered, ranks = np.sort(values), np.arange(len(values), dtype=float)
-    for probability in probabilities:
-        below, above = window(probability, len(values))
-        places = [share * ranks[-1] for share in (below, probability, above)]
-        low, quantile, high = np.interp(places, ranks, ordered).tolist()
+    windows = [(each, *window(each, len(values))) for each in probabilities]
+    found = quantiles(values, [share for shares in windows for share in shares])
+    for index, (probability, below, above) in enumerate(windows):
+        quantile, low, high = found[3 * index : 3 * index + 3]
         yield quantile, (probability - (values <= quantile)) * ((high - low) / (above - below))
 
 

@@ -1,6 +1,6 @@
 """A study's results in memory: the rows of each result file, and their columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from npivsim.analysis.cells import Record
 from npivsim.analysis.rates import convergence_rates
 from npivsim.analysis.verdicts import compare
-from npivsim.csv_text import Row, as_rows, own_name, to_csv
+from npivsim.csv_text import Row, field_text, own_name, to_csv
 from npivsim.study.references import key_columns
 from npivsim.study.schema import Study
 
@@ -64,7 +64,22 @@ def _keys_and_own(file: str, study: Study) -> tuple[list[str], list[str]]:
     return keys, own
 
 
-@dataclass(frozen=True)
+def _as_rows(records: Iterable[Record], file: str, study: Study) -> list[Row]:
+    """Return records as they would read back from their file. Their keys are text already."""
+    columns, rows = columns_of(file, study), []
+    blank, own = dict.fromkeys(columns, ""), columns[len(_keys_and_own(file, study)[0]) :]
+    for record in records:
+        row = blank | record
+        if len(row) > len(blank):
+            row = {name: row[name] for name in columns}
+        for name in own:
+            if type(row[name]) is not str:
+                row[name] = field_text(row[name])
+        rows.append(row)
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
 class Results:
     """A study's results. `files` has the rows of each of `COLUMNS`, as text."""
 
@@ -91,13 +106,13 @@ class Results:
         records: Mapping[str, Sequence[Record]],
     ) -> "Results":
         """Add the verdicts and the rates to a study's measures."""
-        files = {name: as_rows(records.get(name, ()), columns_of(name, study)) for name in COLUMNS}
+        files = {name: _as_rows(records.get(name, ()), name, study) for name in COLUMNS}
         keys = key_columns(study)
         derived = {
             "comparison": compare(study.published, files["summary"], files["failures"], keys),
             "rates": convergence_rates(study.rates, files["summary"], keys),
         }
-        files.update({name: as_rows(derived[name], columns_of(name, study)) for name in DERIVED})
+        files.update({name: _as_rows(derived[name], name, study) for name in DERIVED})
         return cls(folder, study, manifest, files)
 
     def csv(self, file: str) -> str:

@@ -71,7 +71,7 @@ def display(
         len(labels),
         notes_of(pivot, results, formatter.marks, list(formatter.remarks), study_note),
         layout.label or UNFIT_FOR_LABEL.sub("-", f"tab:{results.name}:{pivot.name}"),
-        bold if paper and layout.bold and not formatter.compares else frozenset(),
+        bold,
         bool(pivot.column_keys) and len(pivot.measures) > 1 and not formatter.compares,
     )
 
@@ -151,12 +151,13 @@ class _Formatter:
             if self.stacked
             else [("", [])]
         )
+        least = pivot.least if self._paper and pivot.layout.bold and not self.compares else set()
         for row, (line, name) in product(pivot.rows, lines):
             places = [(row, column, each or line) for column, each in self._across]
             if any(place in pivot.entries for place in places):
                 cells = [*row, *name]
                 for place, width in zip(places, self._widths, strict=True):
-                    bold.update([(len(body), len(cells))] * (place in pivot.least))
+                    bold.update([(len(body), len(cells))] * (place in least))
                     cells += self._cells(pivot.entries.get(place), place[2], width)
                 body.append(cells)
         footers = [*["geometric_mean"] * pivot.layout.geometric_mean, *pivot.layout.footer]
@@ -192,7 +193,7 @@ class _Formatter:
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
         single, signed = (
             is_of_one_sample(self._results, measure),
-            find_measure(measure).badness is abs or measure == "squared_bias",
+            self._pivot.measures[measure].badness is abs or measure == "squared_bias",
         )
         # A curve or a bias passes through zero, where an exponent says nothing.
         if abs(entry.value) < 1 and (

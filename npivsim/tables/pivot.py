@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
+from weakref import WeakKeyDictionary
 
 from npivsim.analysis.grids import grid_options
 from npivsim.analysis.results import Results
@@ -37,8 +39,8 @@ class Pivot:
     sources: list[Row] = field(default_factory=list)
     #: By row and column: the count of replications without an estimate.
     failures: dict[tuple[Address, Address], int] = field(default_factory=dict)
-    #: The entries that are the least errors among the estimators of their case.
-    least: set[tuple[Address, Address, str]] = field(default_factory=set)
+    #: The cells that it shows, in sets that differ only in the estimator and its tuning.
+    cases: list[list[Scored]] = field(default_factory=list)
     #: Sentences on what the study asks for and the table lacks.
     lacks: list[str] = field(default_factory=list)
 
@@ -59,6 +61,21 @@ class Pivot:
             name: find_measure(name, tested) for name in self.layout.measures if name in present
         }
 
+    @cached_property
+    def least(self) -> set[tuple[Address, Address, str]]:
+        """The entries that are the least errors among the estimators of their case."""
+        return {
+            (*self.place(keys), measure)
+            for rivals, measure in product(self.cases, self.measures)
+            for keys in least_errors(rivals, measure)
+        }
+
+    def place(self, keys: Row) -> tuple[Address, Address]:
+        """Return the row and the column of a cell."""
+        return tuple(map(keys.__getitem__, self.row_keys)), tuple(
+            map(keys.__getitem__, self.column_keys)
+        )
+
     def verdicts(self) -> Counter[str]:
         return Counter(e.compared["verdict"] for e in self.entries.values() if e.compared)
 
@@ -74,8 +91,18 @@ def _nested(addresses: list[Address]) -> list[Address]:
     return sorted(distinct, key=ranks.__getitem__)
 
 
+#: A run both writes its tables and prints one.
+_MADE: WeakKeyDictionary[Results, list[Pivot]] = WeakKeyDictionary()
+
+
 def pivots(results: Results) -> list[Pivot]:
     """Return the study's tables, the main one first. One that describes none gets a plain one."""
+    if results not in _MADE:
+        _MADE[results] = _pivots(results)
+    return list(_MADE[results])
+
+
+def _pivots(results: Results) -> list[Pivot]:
     index, layouts = gathered(results), results.study.tables
     made = {name: _pivot(name, layout, results, index) for name, layout in layouts.items()}
     first, *others = made.values() or [None]
@@ -143,25 +170,17 @@ def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> P
     rows = _separating(cells, rows, columns, names)
     pivot = Pivot(name, layout, rows, columns)
     pivot.sources = drawn_on if over else [keys for keys, _ in cells]
-    for rivals in rivals_of(cells, ["estimator", *grid]):
-        for measure in wanted if len(rivals) > 1 else ():
-            pivot.least.update((*_place(pivot, k), measure) for k in least_errors(rivals, measure))
+    pivot.cases = list(rivals_of(cells, ["estimator", *grid]))
     for keys, found in cells:
-        _put(pivot, keys, found | _formulas(layout, keys, results))
+        _put(pivot, keys, found | _formulas(layout, keys, results) if layout.formulas else found)
     if absent := [each for each in layout.measures if each not in pivot.measures]:
         pivot.lacks.append(f"No cell of this table has {' or '.join(absent)}. {_WHY}")
     return pivot
 
 
-def _place(pivot: Pivot, keys: Row) -> tuple[Address, Address]:
-    return tuple(map(keys.__getitem__, pivot.row_keys)), tuple(
-        map(keys.__getitem__, pivot.column_keys)
-    )
-
-
 def _put(pivot: Pivot, keys: Row, found: dict[str, Entry]) -> None:
     """Enter a cell's measures. Its rank, or else its MSE, carries the mark of a tie."""
-    place, layout = _place(pivot, keys), pivot.layout
+    place, layout = pivot.place(keys), pivot.layout
     shown = [measure for measure in layout.measures if measure in found]
     tied = "gap_p_value" in found and found["gap_p_value"].tied
     marked = next((each for each in ("rank", "mse", "rmse", *shown) if each in shown), None)
@@ -211,11 +230,11 @@ def _varies(name: str, cells: list[Scored], hidden: list[str]) -> bool:
 
 def _formulas(layout: Table, keys: Row, results: Results) -> dict[str, Entry]:
     constants, entries = dict[str, float](), {}
-    for name, text in keys.items() if layout.formulas else ():
+    for name, text in keys.items():
         with suppress(ValueError):
             constants[name] = float(text)
     design = results.study.designs.get(keys["design"])
-    if layout.formulas and design and keys["n"].isdecimal():
+    if design and keys["n"].isdecimal():
         with suppress(InputError, KeyError):  # The worst case has no one value of its key.
             constants |= parameter_numbers(design.parameters, keys)
     for label, text in layout.formulas.items():
