@@ -77,10 +77,11 @@ class _Plots:
             for row in self._files["comparison"]
             if row["verdict"] != "missing"
         ]
-        title = (
-            f"Our values against the published ones. A bar reaches {Z_LIMIT:g} standard errors of "
-            "their difference each way, as the verdict allows"
-        )
+        published = self._results.study.published
+        unit = "standard errors of their difference"
+        if published and published.replications == 1:
+            unit = "SDs of a single estimate, since the paper's values are of one sample"
+        title = f"Our values against the published ones, with bars of {Z_LIMIT:g} {unit}"
         yield from self._pages("published", title, rows, ["measure"], _against_published)
 
     def tuning(self) -> Iterator[Sketch]:
@@ -157,6 +158,7 @@ class _Plots:
     ) -> Iterator[Sketch]:
         """With `best`, the rows are of best cells, and a page that shows a grid's says so."""
         names = self._telling(rows, by) or by
+        names = [key for key in names if key != "measure"]  # The axes name it.
         size = _PANELS // 2 if self._brief else _PANELS
         for file, page in self._paginated(name, list(grouped(rows, by).values()), size):
             shown = grouped((row for panel in page for row in panel), self._outer) if best else {}
@@ -191,18 +193,18 @@ def _against_size(
     for (label,), own in grouped(rows, ["estimator"]).items():
         own = sorted(own, key=lambda row: int(row["n"]))
         n, mse, errors = (column(own, name) for name in ("n", "value", "mcse"))
-        look = style(estimators.index(label), True)
+        look, text = style(estimators.index(label), True), literal(label, 44)
         if any(line <= own[0].items() and line <= own[-1].items() for line in rated):
             slope = fitted_slope(n, mse, errors).value
             fitted = np.exp(np.log(mse).mean() + slope * (np.log(n) - np.log(n).mean()))
             axes.plot(n, fitted, color=look["color"], lw=3, alpha=0.25)
-            label += f": slope {slope:.2f}"
-        axes.plot(n, mse, label=literal(label, 44), **look)
+            text += f"\nslope {slope:.2f}"
+            canvas.legend_under(axes)
+        axes.plot(n, mse, label=text, **look)
         axes.errorbar(n, mse, 2 * errors, fmt="none", ecolor=look["color"], elinewidth=0.9)
         ring_failures(axes, n, mse, own)
     axes.set(xscale="log", yscale="log")
     mark_values(axes, column(rows, "n").tolist())
-    canvas.legend_under(axes)
     return "n", "MSE"
 
 
@@ -247,6 +249,11 @@ def _against_published(canvas: Canvas, axes: Axes, rows: list[Row]) -> tuple[str
         errors = Z_LIMIT * np.abs(np.divide(y - x, z, out=mcse, where=z != 0))
         axes.errorbar(x, y, errors, fmt=marker, color=colour, ms=5, lw=0.8, label=verdict)
     axes.axline((published.mean(),) * 2, slope=1, color=BLACK, lw=0.8, label="equal values")
+    if shown:  # Nor may a long bar flatten them.
+        both = np.concatenate([published, column(shown, "value")])
+        spread = np.ptp(both) or np.inf
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, both.min() - spread), min(high, both.max() + spread))
     measure, beyond = find_measure(rows[0]["measure"]).heading, len(rows) - len(shown)
     left_off = f" ({beyond:,} off the scale)" * bool(beyond)
     return f"published {measure}", f"our {measure}{left_off}"
