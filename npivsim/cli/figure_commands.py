@@ -7,7 +7,7 @@ import click
 from npivsim.cli.shell import echo, out_option
 
 
-@click.command(short_help="Draw the papers' figures and the diagnostic plots.")
+@click.command(short_help="Draw the studies' own figures and the standard plots.")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @out_option
 def plot(names: tuple[str, ...], out: Path) -> None:
@@ -26,7 +26,7 @@ def plot(names: tuple[str, ...], out: Path) -> None:
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @out_option
 def report(names: tuple[str, ...], out: Path) -> None:
-    """Write DIR/report.html: a scorecard, then each study's tables, figures and provenance."""
+    """Write DIR/report.html: a summary, then each study's tables and figures, in one file."""
     from npivsim.disk import write_atomically
     from npivsim.folders.finding import open_folder, result_folders
     from npivsim.progress import showing_progress

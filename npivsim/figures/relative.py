@@ -18,6 +18,7 @@ from npivsim.study.keys import varying
 from npivsim.tables.entries import Scored, gathered, rivals_of, standing
 from npivsim.tables.grouping import caption, grouped
 
+RELATIVE_MSE = "relative_mse"
 _MOST_CASES, _MOST_ESTIMATORS = 40, 16
 #: The ratio at which a square has its darkest colour.
 _DARKEST = 30
@@ -28,7 +29,6 @@ class Contender:
     """An estimator, with its MSE over the best one's in each case that it was run on."""
 
     label: str
-    method: str
     #: True if it stands at the best cell of a grid, which takes the truth to find.
     from_grid: bool
     ratios: dict[str, float]
@@ -93,8 +93,7 @@ def contest(results: Results) -> Contest | None:
         )
         failed = frozenset(case for case, (cell, _) in own.items() if standing(cell).failures)
         if own:
-            method = entries[label].method
-            contenders.append(Contender(label, method, label in tuned, ratios, won, failed))
+            contenders.append(Contender(label, label in tuned, ratios, won, failed))
     contenders.sort(key=lambda each: (len(each.failed), each.typical))
     return Contest(target, list(cases), contenders)
 
@@ -125,7 +124,7 @@ def relative_sketch(results: Results) -> Iterator[Sketch]:
             f" (the first {len(cases)} of {len(found.cases):,} cases, and the best "
             f"{len(contenders)} of {len(found.contenders)} estimators)"
         )
-    yield Sketch("relative_mse", title, 2, partial(_squares, title, cases, contenders))
+    yield Sketch(RELATIVE_MSE, title, 2, partial(_squares, title, cases, contenders))
 
 
 def _squares(title: str, cases: list[str], contenders: list[Contender]) -> Canvas:

@@ -16,7 +16,7 @@ from npivsim.csv_text import Row, is_number, number
 from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, mark_values, style
 from npivsim.figures.drawing import Sketch
 from npivsim.figures.measured import ring_failures
-from npivsim.figures.relative import relative_sketch
+from npivsim.figures.relative import RELATIVE_MSE, relative_sketch
 from npivsim.study.keys import varying
 from npivsim.study.measure_registry import find_measure, interval_label
 from npivsim.tables.entries import best_cells
@@ -26,7 +26,7 @@ _PANELS, _LINES, _INTERVAL_ROWS, _PAGES = 12, 12, 36, 4
 _VERDICTS = {"agrees": (COLOURS[0], "o"), "differs": (COLOURS[1], "X"), "inconclusive": (GREY, "s")}
 
 #: The names of the plots' files, before any number of a page.
-NAMES = ("published", "relative_mse", "mse_grid", "convergence", "curves", "beta", "coverage")
+NAMES = ("published", RELATIVE_MSE, "mse_grid", "convergence", "curves", "beta", "coverage")
 
 #: Draws a panel from its rows, and returns the labels of its two axes.
 Painter = Callable[[Canvas, Axes, list[Row]], tuple[str, str]]

@@ -1,61 +1,72 @@
 """The report: one page with its figures inside, so that it opens offline and can be sent."""
 
 import base64
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import yaml
 from jinja2 import Environment, StrictUndefined
 
 from npivsim.analysis.results import Results
-from npivsim.analysis.verdicts import unexplained
 from npivsim.figures.drawing import Sketch, drawn
 from npivsim.figures.gallery import sketches
+from npivsim.figures.relative import RELATIVE_MSE, ratio_text
+from npivsim.report.advice import situations, widest_contest
 from npivsim.tables.display import Display, display
 from npivsim.tables.pivot import pivots
-
-#: The blocks of the scorecard, by a study's `scorecard`.
-_BLOCKS = {
-    "papers": "The five papers",
-    "later": "Later papers",
-    "other": "Other readings, and our own studies",
-}
+from npivsim.tables.scorecard import VERDICTS_NOTE, Score, in_order, score
 
 
 @dataclass(frozen=True)
 class _Section:
+    """A study's part of the page."""
+
+    anchor: str
     results: Results
-    block: str
-    verdicts: Counter[str]
-    unexplained: int
-    failures: int
+    score: Score
+    #: Whether the whole section is folded away, beside studies that matter more.
+    folded: bool
     tables: list[Display]
+    #: The study's own figures and the plot of its published values; then the other standard plots.
     figures: list[Sketch]
+    further: list[Sketch]
     #: Whether `npivsim plot` draws more panels than these.
     abridged: bool
+    #: The designs and estimators, as YAML.
+    setup: str
 
 
-def page(studies: list[Results]) -> str:
-    """Return the HTML. Within a block, a paper's main study and published tables come first."""
-    names = [each.name for each in studies]
+def page(studies: Sequence[Results]) -> str:
+    """Return the HTML: the model, the scorecard, the methods compared, and then each study."""
+    studies = in_order(studies)
+    of_papers = any(each.study.scorecard != "other" for each in studies)
+    compared, contest = widest_contest(studies) or (None, None)
+    sections = [
+        _section(f"study-{position}", each, of_papers and each.study.scorecard == "other")
+        for position, each in enumerate(studies, 1)
+    ]
+    figures = [sketch for section in sections for sketch in section.figures + section.further]
+    pictures = dict(zip(map(id, figures), drawn(figures, _embedded), strict=True))
+    source = next((each for each in sections if each.results is compared), None)
+    # The picture of all methods moves from its study's section to the top of the page.
+    plots = source.further if source else []
+    overview = plots.pop(0) if plots and plots[0].name.startswith(RELATIVE_MSE) else None
 
-    def rank(results: Results) -> tuple[int, bool, bool, bool]:
-        study = results.study
-        companion = any(results.name.startswith(f"{name}_") for name in names)
-        return (
-            list(_BLOCKS).index(study.scorecard),
-            not study.citation,
-            companion,
-            not study.published,
-        )
-
-    sections = [_section(each) for each in sorted(studies, key=rank)]
-    images = drawn([sketch for section in sections for sketch in section.figures], _embedded)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["ratio"] = ratio_text
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    blocks = any(each.study.scorecard != "other" for each in studies)
     return environment.from_string(template).render(
-        sections=sections, next_image=iter(images).__next__, blocks=blocks
+        title=sections[0].score.title if len(sections) == 1 else "npivsim report",
+        sections=sections,
+        of_papers=of_papers,
+        published=any(section.score.verdicts for section in sections),
+        verdicts_note=VERDICTS_NOTE,
+        situations=situations(studies),
+        contest=contest,
+        source=source,
+        overview=overview,
+        picture=lambda sketch: pictures[id(sketch)],
     )
 
 
@@ -63,15 +74,21 @@ def _embedded(sketch: Sketch) -> str:
     return base64.b64encode(sketch.draw().compact_image()).decode()
 
 
-def _section(results: Results) -> _Section:
-    files, figures = results.files, list(sketches(results, brief=True))
+def _section(anchor: str, results: Results, folded: bool) -> _Section:
+    every = list(sketches(results, brief=True))
+    own = {*results.study.figures, "published", "published_diagnostic"}
+    first_pages = [sketch for sketch in every if not sketch.continues]
+    setup = results.study.model_dump(
+        mode="json", include={"designs", "estimators"}, exclude_defaults=True
+    )
     return _Section(
+        anchor,
         results,
-        _BLOCKS[results.study.scorecard],
-        Counter(row["verdict"] for row in files["comparison"]),
-        len(unexplained(files["comparison"])),
-        sum(int(row["count"]) for row in files["failures"] if row["kind"] == "failure"),
+        score(results),
+        folded,
         [display(pivot, results, study_note=False) for pivot in pivots(results)],
-        [sketch for sketch in figures if not sketch.continues],
-        any(sketch.continues for sketch in figures),
+        [sketch for sketch in first_pages if sketch.name in own],
+        [sketch for sketch in first_pages if sketch.name not in own],
+        len(first_pages) < len(every),
+        yaml.safe_dump(setup, sort_keys=False, default_flow_style=None, allow_unicode=True),
     )
