@@ -1,5 +1,6 @@
 """A study file's figures of layers: the truth, samples and estimates against z."""
 
+import re
 from functools import partial
 from itertools import groupby
 
@@ -9,7 +10,9 @@ from matplotlib.axes import Axes
 from npivsim.csv_text import Row, number
 from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, style
 from npivsim.figures.drawing import Sketch
+from npivsim.figures.measured import labelled, limit_height
 from npivsim.study.figure_specs import FROM_DRAWS, MOST_LAYERED_PANELS, Figure, Layer
+from npivsim.study.keys import varying
 from npivsim.tables.grouping import column, grouped
 
 
@@ -24,7 +27,9 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
     canvas = Canvas(figure.title, len(panels), formulas=figure.math)
     xlabel = "z" if figure.xlabel is None else figure.xlabel
     ylabel = "phi(z)" if figure.ylabel is None else figure.ylabel
-    for axes, ((title,), own) in zip(canvas.axes, panels, strict=True):
+    keys = [_keys_in(panel) for (panel,), _ in panels]
+    names = varying(keys, list(dict.fromkeys(name for each in keys for name in each)))
+    for axes, place, (_, own) in zip(canvas.axes, keys, panels, strict=True):
         lines = 0
         layers = grouped(_within_draws(figure, own), ["layer"])
         for (position,) in sorted(layers, key=lambda key: int(key[0])):
@@ -34,7 +39,8 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
                 shown = layer.label or label if alone else f"{layer.label} {label}".strip()
                 _draw(axes, layer, points, canvas.text(shown or layer.draw, 80), lines)
                 lines += layer.draw in ("estimate", "mean", "criterion")
-        canvas.name_panel(axes, title if len(panels) > 1 else "", xlabel, ylabel)
+        title = labelled(figure, {name: place.get(name, "") for name in names})
+        canvas.name_panel(axes, title, xlabel, ylabel)
         if figure.scale != "linear" and any(each.draw == "criterion" for each in figure.layers):
             axes.set(xscale="log", yscale="log")
         if isinstance(figure.range, list) and figure.range[0] < figure.range[1]:
@@ -44,7 +50,14 @@ def _described(figure: Figure, rows: list[Row]) -> Canvas:
     elif figure.share == "rows":
         for _, row in groupby(zip(canvas.places, canvas.axes, strict=True), lambda p: p[0][0]):
             canvas.share([axes for _, axes in row])
+    for axes in canvas.axes:
+        limit_height(axes, figure)
     return canvas
+
+
+def _keys_in(panel: str) -> Row:
+    """Read a panel's name in figures.csv, as in `design=sine, n=500`."""
+    return dict(re.findall(r"(\w+)=(.*?)(?:, (?=\w+=)|$)", panel))
 
 
 def _within_draws(figure: Figure, rows: list[Row]) -> list[Row]:

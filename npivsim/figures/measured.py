@@ -155,7 +155,7 @@ def _draw(figure: Figure, layout: _Layout, points: list[Row], level: float) -> C
         own = panels.get(address, [])
         lines = grouped(own, layout.line_keys)
         for index, (line, own_style) in enumerate(layout.lines.items()):
-            label = _caption(figure, dict(zip(layout.line_keys, line, strict=True)))
+            label = labelled(figure, dict(zip(layout.line_keys, line, strict=True)))
             look = {**style(own_style, True), "label": canvas.text(label, 60)}
             if line in lines:
                 axis.draw(axes, lines[line], look, (index + 0.5) / len(layout.lines))
@@ -171,10 +171,10 @@ def _draw(figure: Figure, layout: _Layout, points: list[Row], level: float) -> C
         keys = dict(zip(layout.panel_keys, address, strict=True))
         keys.pop("measure", None)  # The vertical axis names it.
         xlabel = figure.labels.get(axis.key, axis.key) if figure.xlabel is None else figure.xlabel
-        ylabel = ", ".join(_caption(figure, {"measure": measure}) for measure in measures)
+        ylabel = ", ".join(labelled(figure, {"measure": measure}) for measure in measures)
         canvas.name_panel(
             axes,
-            _caption(figure, keys),
+            labelled(figure, keys),
             xlabel * ((row + 1, place) not in canvas.places),
             ylabel if figure.ylabel is None else figure.ylabel,
         )
@@ -184,10 +184,15 @@ def _draw(figure: Figure, layout: _Layout, points: list[Row], level: float) -> C
         groups[*measures, target, extent].append(axes)
     for group in groups.values():
         canvas.share(group)
-        if figure.yrange:
-            low, high = figure.yrange
-            group[0].set_ylim(low if low > 0 or group[0].get_yscale() == "linear" else None, high)
+        limit_height(group[0], figure)
     return canvas
+
+
+def limit_height(axes: Axes, figure: Figure) -> None:
+    """Apply the figure's `yrange`. A logarithmic axis cannot reach zero, and keeps its own end."""
+    if figure.yrange:
+        linear = axes.get_yscale() == "linear"
+        axes.set_ylim(*(end if linear or end > 0 else None for end in figure.yrange))
 
 
 class _Axis:
@@ -264,7 +269,7 @@ def _scale(wanted: str, points: list[Row], key: str) -> str:
     return wanted or ("log" if max(values) > _WIDE * min(values) else "linear")
 
 
-def _caption(figure: Figure, keys: Row) -> str:
+def labelled(figure: Figure, keys: Row) -> str:
     """Return keys in words, with the figure's own labels."""
     parts = []
     for key, value in keys.items():

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,16 @@ from npivsim.analysis.rates import fitted_slope
 from npivsim.analysis.results import Results, columns_of
 from npivsim.analysis.verdicts import Z_LIMIT
 from npivsim.csv_text import Row, is_number, number
-from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, literal, mark_values, style
+from npivsim.figures.canvas import (
+    BLACK,
+    COLOURS,
+    GREY,
+    Canvas,
+    literal,
+    mark_values,
+    style,
+    wrapped,
+)
 from npivsim.figures.drawing import Sketch
 from npivsim.figures.measured import ring_failures
 from npivsim.figures.relative import RELATIVE_MSE, relative_sketch
@@ -159,12 +169,14 @@ class _Plots:
         """With `best`, the rows are of best cells, and a page that shows a grid's says so."""
         names = self._telling(rows, by) or by
         names = [key for key in names if key != "measure"]  # The axes name it.
+        scenario = [key for key in by if key not in ("estimator", "target", *self._grid)]
         size = _PANELS // 2 if self._brief else _PANELS
         for file, page in self._paginated(name, list(grouped(rows, by).values()), size):
             shown = grouped((row for panel in page for row in panel), self._outer) if best else {}
             chosen = not self._of_a_grid.isdisjoint(shown)
             heading = title + ". Of a tuning grid, the best cell is shown" * chosen
-            draw = partial(_panels, heading, page, names, paint)
+            places = _places([[panel[0][key] for key in scenario] for panel in page])
+            draw = partial(_panels, heading, page, places, names, paint)
             yield Sketch(file, heading, len(page), draw, file != name)
 
     def _paginated(
@@ -179,8 +191,27 @@ class _Plots:
             yield f"{name}_{page + 1}" if page else name, panels[start : start + size]
 
 
-def _panels(title: str, page: list[list[Row]], names: list[str], paint: Painter) -> Canvas:
-    canvas = Canvas(title, len(page))
+def _places(scenarios: list[list[str]]) -> list[tuple[int, int]]:
+    """Start a new row of panels with each scenario, unless most have only one panel."""
+    sizes = [len(list(same)) for _, same in groupby(scenarios)]
+    if len(scenarios) < 2 * len(sizes):
+        return wrapped(len(scenarios))
+    width = 2 if max(sizes) in (2, 4) else 3
+    places: list[tuple[int, int]] = []
+    for size in sizes:
+        first = places[-1][0] + 1 if places else 0
+        places += [(first + index // width, index % width) for index in range(size)]
+    return places
+
+
+def _panels(
+    title: str,
+    page: list[list[Row]],
+    places: list[tuple[int, int]],
+    names: list[str],
+    paint: Painter,
+) -> Canvas:
+    canvas = Canvas(title, places)
     for axes, own in zip(canvas.axes, page, strict=True):
         canvas.name_panel(axes, caption(own[0], names), *paint(canvas, axes, own))
     return canvas

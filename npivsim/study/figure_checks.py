@@ -42,13 +42,13 @@ def check_figure(
     figure, place = study.figures[name], ("figures", name)
     check_where(figure.where, (*place, "where"))
     selected = [keys for keys in cells if matches(keys, figure.where)]
-    warnings = dict(_text_warnings(figure, place))
+    warnings = dict([*_label_warnings(figure, cells, place), *_text_warnings(figure, place)])
     if figure.measures:
         options = [name for method in extensions.methods.values() for name in options_of(method)]
         _check_names(
             figure, [*dict.fromkeys(key for keys in cells for key in keys)], options, place
         )
-        return warnings | dict(_measure_warnings(study, figure, selected, cells, place))
+        return warnings | dict(_measure_warnings(study, figure, selected, place))
     for index, layer in enumerate(figure.layers):
         here, where = (*place, "layers", index), {**figure.where, **layer.where}
         check_where(where, (*here, "where"))
@@ -99,7 +99,7 @@ def _check_names(figure: Figure, keys: list[str], options: list[str], place: Pla
 
 
 def _measure_warnings(
-    study: Study, figure: Figure, selected: list[Keys], cells: Sequence[Keys], place: Place
+    study: Study, figure: Figure, selected: list[Keys], place: Place
 ) -> Iterator[tuple[Place, str]]:
     along = figure.against or ""
     placed = [along, *figure.lines, *figure.rows, *figure.columns]
@@ -117,6 +117,13 @@ def _measure_warnings(
         yield (*place, "against"), f"the cells of this figure have {found}.{hint}"
     elif along == "n" and (slopes := {"slope", "paper_slope"}.intersection(figure.measures)):
         yield (*place, "against"), f"{min(slopes)} is fitted over all n, so n cannot be its axis."
+
+
+def _label_warnings(
+    figure: Figure, cells: Sequence[Keys], place: Place
+) -> Iterator[tuple[Place, str]]:
+    if not figure.labels:
+        return
     known = {*figure.measures, *(part for keys in cells for pair in keys.items() for part in pair)}
     for name in figure.labels:
         if name not in known:

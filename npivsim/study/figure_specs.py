@@ -16,10 +16,7 @@ MOST_LAYERED_PANELS = 9
 FORMULA = re.compile(r"(?<!\\)\$(?:\\.|[^$\\])+\$")
 
 _OF_LAYERS = ("range", "scale")
-_OF_MEASURES = (
-    *("against", "lines", "rows", "columns", "best", "errors"),
-    *("xscale", "yscale", "yrange", "labels"),
-)
+_OF_MEASURES = ("against", "lines", "rows", "columns", "best", "errors", "xscale", "yscale")
 
 Names = Annotated[LabelList, AfterValidator(distinct)]
 
@@ -52,6 +49,10 @@ class Figure(Model):
     """Set what stands between two dollars as mathematics, in all of this figure's text."""
     share: Literal["all", "rows", "none"] | None = None
     """The panels that have the same vertical axis: all for measures, and none for layers."""
+    yrange: Range | None = None
+    """The ends of the vertical axis."""
+    labels: dict[Label, Text] = Field(default_factory=dict)
+    """Text to show in place of a key's name, a key's value or a measure's name."""
 
     measures: Names = Field(default_factory=list)
     """What is drawn, by its name in tables. Each measure has panels of its own."""
@@ -69,10 +70,6 @@ class Figure(Model):
     """False leaves out the bars of two Monte Carlo standard errors."""
     xscale: Literal["linear", "log"] | None = None
     yscale: Literal["linear", "log"] | None = None
-    yrange: Range | None = None
-    """The ends of the vertical axis."""
-    labels: dict[Label, Text] = Field(default_factory=dict)
-    """Text to show in place of a key's name, a key's value or a measure's name."""
 
     layers: list[Layer] = Field(default_factory=list, max_length=20)
     range: Range | Literal["sample"] | None = None
