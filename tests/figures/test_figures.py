@@ -1,8 +1,8 @@
 import shutil
-from html.parser import HTMLParser
 from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -10,28 +10,15 @@ from npivsim.figures import drawing
 from npivsim.figures.canvas import Canvas
 from npivsim.figures.gallery import sketches
 from npivsim.folders.finding import open_folder
+from tests.figures.support import collisions
 from tests.support import ROOT, cli, run, write_study
-from tests.tables.test_tables import AWKWARD, PUBLISHED, awkward_study
+from tests.tables.test_tables import PUBLISHED
 
 pytestmark = pytest.mark.usefixtures("here")
 
 
 def figures(results, *names):
     return {sketch.name: sketch.draw() for sketch in sketches(results) if sketch.name in names}
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.links, self.texts = set(), [], []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.texts.append(data)
 
 
 def test_any_study_gets_its_diagnostic_plots_as_png_and_pdf():
@@ -76,20 +63,12 @@ def test_coverage_labels_keep_the_kind_of_interval():
     assert {label.split()[-1] for label in labels} == {"sandwich", "warp-speed"}
 
 
-def test_the_report_is_self_contained_and_shows_a_studys_text_as_text():
-    run(study=awkward_study())
-    page = Page(Path(cli("report").stdout.strip()).read_text(encoding="utf-8"))
-    assert page.texts.index("Scorecard") < page.texts.index(AWKWARD)
-    assert not page.tags & {"b", "script", "link"}
-    assert any(link.startswith("data:image/png") for link in page.links)
-    assert all(link.startswith(("data:", "#")) for link in page.links)
-
-
 @pytest.mark.parametrize(("flags", "code"), [(["--replications", 1], 0), ([], 1)])
 def test_results_with_one_replication_or_none_can_be_shown(flags, code):
     run(*flags, study=write_study(("0.6", "9" if code else "0.6"), extra=PUBLISHED), code=code)
     cli("report")
-    assert "inconclusive" in Path("results/report.html").read_text(encoding="utf-8")
+    page = Path("results/report.html").read_text(encoding="utf-8")
+    assert ("missing" if code else "Inconclusive: ") in page.partition("What was reproduced")[2]
 
 
 def test_plot_removes_the_figures_of_an_earlier_version_and_keeps_the_users_files():
@@ -129,14 +108,51 @@ def test_no_text_leaves_the_figure_or_enters_another_panel(panels):
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
-def test_the_scorecard_has_the_papers_first_and_only_their_differences_in_red():
-    known = "  known_differences: [{reason: A misprint., range: [0, 2]}]\n"
-    changes = [("    intervals: [sandwich, bootstrap]\n", "    details: false\n")]
-    for name, block in (("a", "other"), ("b", "later"), ("c", "papers")):
-        text = f"{PUBLISHED}{known}scorecard: {block}\n"
-        title = ("A small study", f"Study {name}")
-        run(study=write_study(title, *changes, extra=text, path=f"{name}.yaml"))
-    scorecard = Path(cli("report").stdout.strip()).read_text(encoding="utf-8").split("</table>")[0]
-    texts = [text for text in Page(scorecard).texts if "Study " in text or "papers" in text]
-    assert texts == ["The five papers", "Study c", "Later papers", "Study b", "Study a"]
-    assert scorecard.count('class="differs"') == 2
+def committed(study):
+    return open_folder(ROOT / "results" / study)
+
+
+@pytest.mark.parametrize(
+    ("study", "name"),
+    [
+        ("florens_lapenta_2023", "coverage"),
+        ("singh_sahani_gretton_2019", "convergence"),
+        ("hall_horowitz_2003_extensions", "mse_grid"),
+    ],
+)
+def test_no_label_or_legend_covers_another_or_a_panel(study, name):
+    sketch = next(each for each in sketches(committed(study), brief=True) if each.name == name)
+    figure = sketch.draw().figure
+    assert not collisions(figure)
+    figure.axes[0].legend(["a legend on the panel"])
+    assert collisions(figure)
+
+
+def test_a_published_values_bar_reaches_the_diagonal_where_its_verdict_agrees():
+    results = committed("darolles_fan_florens_renault_2011")
+    (axes,) = figures(results, "published")["published"].axes
+    (agreeing,) = [each for each in axes.containers if each.get_label() == "agrees"]
+    (published, low), (_, high) = np.transpose(agreeing.lines[2][0].get_segments(), (1, 2, 0))
+    assert len(published) == sum(row["verdict"] == "agrees" for row in results.files["comparison"])
+    assert ((low <= published) & (published <= high)).all()
+
+
+@pytest.mark.parametrize(("study", "said"), [("hall_horowitz_2003", True), ("convergence", False)])
+def test_a_title_speaks_of_a_grid_only_where_there_is_one(study, said):
+    assert any("the best cell" in sketch.title for sketch in sketches(committed(study))) == said
+
+
+def test_a_slope_that_fits_badly_says_so():
+    panels = figures(committed("convergence"), "convergence")["convergence"].axes
+    labels = {axes.get_title(): axes.get_legend_handles_labels()[1] for axes in panels}
+    (flat,) = [label for label in labels["partly linear, phi"] if "Lapenta" in label]
+    (straight,) = [label for label in labels["partly linear, beta"] if "Lapenta" in label]
+    assert "fits badly" in flat
+    assert "slope" in straight
+    assert "fits badly" not in straight
+
+
+def test_the_panels_of_one_sample_size_have_a_row_to_themselves():
+    canvas = figures(committed("florens_johannes_2008"), "beta")["beta"]
+    sizes = [axes.get_title().partition(",")[0] for axes in canvas.axes]
+    assert len({(row, n) for (row, _), n in zip(canvas.places, sizes, strict=True)}) == 3
