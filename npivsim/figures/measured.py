@@ -110,7 +110,7 @@ def _layout(figure: Figure, points: list[Row], keys: list[str], study: Study) ->
     lines, rows, columns = (
         [key for key in side if key in keys] for side in (figure.lines, figure.rows, figure.columns)
     )
-    placed, free = [along, *lines, *rows, *columns], []
+    placed, free = [along, *lines, *rows, *columns], list[str]()
     for key in varying(points, sorted(keys, key=lambda key: key != "measure")):
         # A parameter that follows from the keys before it, such as n, needs no place of its own.
         apart = key in (*FIXED_KEYS, "measure") or any(
@@ -240,7 +240,7 @@ def ring_failures(axes: Axes, x: Array, y: Array, points: list[Row]) -> None:
     """Ring the points that rest on only some replications, since they may look too good."""
     failed = column(points, "failures") > 0
     if failed.any():
-        look = {"color": BLACK, "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.7}
+        look: Any = {"color": BLACK, "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.7}
         axes.plot(x[failed], y[failed], "o", label="some replications failed", **look)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
@@ -152,7 +153,7 @@ def _squares(title: str, cases: list[str], contenders: list[Contender]) -> Canva
     slanted = (
         len(labels) * (2 + max(len(line) for text in labels for line in text.split("\n"))) > 70
     )
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(np.arange(len(labels)) + 0.5, labels, **slant)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.invert_yaxis()
