@@ -217,14 +217,16 @@ class Canvas:
         legend, keys = self._shared_legend(), [0.0] * self._rows
         for axes, (row, _) in zip(self.axes, self.places, strict=True):
             keys[row] = max(keys[row], self._own_legend(axes))
-        height += max(legend - 0.5, 0) + sum(keys)
+        ticks = [_settle_ticks(axes) for axes in self.axes]
+        # The figure grows by what long legends and upright labels would take from its panels.
+        upright = max(0, *(under - 0.35 for _, under in ticks))
+        height += max(legend - 0.5, 0) + sum(keys) + upright * self._rows
         self._figure.set_figheight(height)
         heading = self.text(self.title, int(10 * width))
         if heading:
             self._figure.suptitle(heading, fontsize=12, y=1 - 0.08 / height)
         top = 0.14 + _height(heading, 12) if heading else 0
 
-        ticks = [_settle_ticks(axes) for axes in self.axes]
         left, above, below = [0.0] * self._columns, [0.0] * self._rows, [0.0] * self._rows
         for axes, (row, column), (beside, under) in zip(self.axes, self.places, ticks, strict=True):
             left[column] = max(left[column], 0.06 + beside + _height(axes.get_ylabel(), 10))

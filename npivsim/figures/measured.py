@@ -216,6 +216,8 @@ class _Axis:
         if self._named:
             x, look = x + 0.5 * (turn - 0.5), {**look, "linestyle": ""}
         y, bars = column(points, "value"), 2 * column(points, "mcse")
+        if find_measure(points[0]["measure"]).scale == "share":  # Its bars end at 0 and at 1.
+            bars = np.minimum(bars, np.clip([y, 1 - y], 0, 1))
         axes.plot(x, y, **look)
         if self._figure.errors:
             axes.errorbar(x, y, bars, fmt="none", ecolor=look["color"], elinewidth=0.9)
@@ -225,9 +227,11 @@ class _Axis:
         """Set the scale, the ends and the ticks."""
         places = list(self._places.values())
         if self._named:
-            labels = [canvas.text(self._figure.labels.get(v, v), 40) for v in self._places]
-            crowded = len(labels) * (1 + max(map(len, labels))) > (36, 80)[len(canvas.axes) == 1]
-            axes.set_xticks(places, labels, rotation=90 * crowded)
+            names = [self._figure.labels.get(value, value) for value in self._places]
+            room = (80 if len(canvas.axes) == 1 else 36) // len(names) - 1
+            upright = any(len(word) > room for name in names for word in name.split())
+            labels = [canvas.text(name, 40 if upright else room) for name in names]
+            axes.set_xticks(places, labels, rotation=90 * upright)
             axes.set_xlim(-0.5, len(places) - 0.5)
         else:
             axes.set_xscale(self._scale)

@@ -138,7 +138,7 @@ def _squares(title: str, cases: list[str], contenders: list[Contender]) -> Canva
     labels = [literal(each.label + " *" * each.from_grid, 24) for each in contenders]
     rows = [literal(case, 44) for case in cases]
     pitch = 0.1 + 0.16 * max(len(row.splitlines()) for row in rows)
-    canvas = Canvas(title, height=2.3 + pitch * len(cases))
+    canvas = Canvas(title, height=1.5 + pitch * len(cases))
     (axes,) = canvas.axes
     ratios = np.array([[each.ratios.get(case, math.nan) for each in contenders] for case in cases])
     shades = LinearSegmentedColormap.from_list("ratio", ["white", COLOURS[4]], N=12)
