@@ -171,12 +171,13 @@ def _draw(figure: Figure, layout: _Layout, points: list[Row], level: float) -> C
         keys = dict(zip(layout.panel_keys, address, strict=True))
         keys.pop("measure", None)  # The vertical axis names it.
         xlabel = figure.labels.get(axis.key, axis.key) if figure.xlabel is None else figure.xlabel
-        ylabel = ", ".join(labelled(figure, {"measure": measure}) for measure in measures)
+        targets = {point["target"] for point in points}
+        headings = [figure.labels.get(m, find_measure(m, targets).typeset) for m in measures]
         canvas.name_panel(
             axes,
             labelled(figure, keys),
             xlabel * ((row + 1, place) not in canvas.places),
-            ylabel if figure.ylabel is None else figure.ylabel,
+            ", ".join(headings) if figure.ylabel is None else figure.ylabel,
         )
         # All rejection rates have one scale, but the errors of beta and of phi have not.
         target = None if any(nominal) else keys.get("target")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from npivsim.analysis.grids import grid_options
 from npivsim.analysis.ranking import Standing
-from npivsim.analysis.rates import fitted_slope
+from npivsim.analysis.rates import fits_badly, fitted_slope
 from npivsim.analysis.results import Results, columns_of
 from npivsim.analysis.verdicts import Z_LIMIT
 from npivsim.csv_text import Row, is_number, number
@@ -229,7 +229,7 @@ def _against_size(
             slope = fitted_slope(n, mse, errors).value
             fitted = np.exp(np.log(mse).mean() + slope * (np.log(n) - np.log(n).mean()))
             axes.plot(n, fitted, color=look["color"], lw=3, alpha=0.25)
-            text += f"\nslope {slope:.2f}"
+            text += f"\nslope {slope:.2f}" + ", which fits badly" * fits_badly(n, mse, errors)
             canvas.legend_under(axes)
         axes.plot(n, mse, label=text, **look)
         axes.errorbar(n, mse, 2 * errors, fmt="none", ecolor=look["color"], elinewidth=0.9)

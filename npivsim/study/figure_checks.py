@@ -20,7 +20,7 @@ from npivsim.study.figure_specs import (
     require_formulas,
 )
 from npivsim.study.keys import Keys, matches, varying
-from npivsim.study.measure_registry import ESTIMATE, MEASURES
+from npivsim.study.measure_registry import CHOSEN, MEASURES
 from npivsim.study.plan import Scenario
 from npivsim.study.schema import RoleNames, Study
 from npivsim.study.targets import resolve_roles
@@ -59,8 +59,8 @@ def check_figure(
             warnings[*here, "draw"] = lack
     if (count := len(list(panels(figure, scenarios)))) > MOST_LAYERED_PANELS:
         warnings[place] = (
-            f"it will show the first {MOST_LAYERED_PANELS} of its {count:,} designs, sample sizes "
-            "and parameter values. Choose them with `where`."
+            f"it will show the first {MOST_LAYERED_PANELS} of its {count:,} scenarios. "
+            "Choose them with `where`."
         )
     return warnings
 
@@ -82,10 +82,11 @@ def _text_warnings(figure: Figure, place: Place) -> Iterator[tuple[Place, str]]:
 
 def _check_names(figure: Figure, keys: list[str], options: list[str], place: Place) -> None:
     """An option that is in no grid is not refused, so that a study can be cut down."""
+    drawn = [name for name, each in MEASURES.items() if each.needs not in ("points", "ranked")]
     for measure in figure.measures:
-        known = [name for name in MEASURES if name != ESTIMATE]
-        if measure not in known:
-            message = f"unknown measure '{measure}'.{suggest(measure, known)}"
+        if measure not in drawn and not CHOSEN.fullmatch(measure):
+            message = f"unknown measure '{measure}'.{suggest(measure, drawn)}"
+            message = f"only a table can show {measure}." if measure in MEASURES else message
             raise PlacedError((*place, "measures"), message)
     taken: dict[str, str] = {}
     sides = {"lines": figure.lines, "rows": figure.rows, "columns": figure.columns}
@@ -104,11 +105,13 @@ def _measure_warnings(
     along = figure.against or ""
     placed = [along, *figure.lines, *figure.rows, *figure.columns]
     grids = [key for entry in study.estimators.values() for key in entry.grid if key not in placed]
-    tests = [keys for keys in selected if keys["target"].startswith(("test[", "wald["))]
-    of_tests = any(measure.endswith("rejection_rate") for measure in figure.measures)
-    if figure.best and of_tests and any(keys.get(option) for keys in tests for option in grids):
-        message = "a test has no MSE by which to choose a cell of a grid. Choose one with `where`."
-        raise PlacedError((*place, "best"), message)
+    if figure.best and any(keys.get(option) for keys in selected for option in grids):
+        for name in figure.measures:
+            if name.endswith(("rejection_rate", "slope")):
+                message = (
+                    f"{name} has no MSE beside it to choose a cell by. Choose one with `where`."
+                )
+                raise PlacedError((*place, "best"), message)
     values = {keys.get(along) or "" for keys in selected} - {""}
     if selected and len(values) < 2:
         others = varying(selected, list(dict.fromkeys(key for keys in selected for key in keys)))

@@ -115,14 +115,18 @@ def test_the_summary_of_the_methods_follows_the_results(bundled):
     ]
     assert found.contenders[labels.index("tsls")].typical == pytest.approx(geometric_mean(ratios))
 
-    def first_with(**changes):
+    def tsls_with(**changes):
         summary = comparison.files["summary"]
         summary = [row | changes if row["estimator"] == "tsls" else row for row in summary]
         changed = replace(comparison, files={**comparison.files, "summary": summary})
-        return re.search(r"<strong>(\w+)</strong>", report.page([changed, bundled[2]]))[1]
+        text = report.page([changed, bundled[2]])
+        typical = re.search(r">tsls[^<]*</td><td>.*?</td><td>(.*?)</td>", text)[1]
+        return re.search(r"<strong>(\w+)</strong>", text)[1], typical
 
-    assert first_with(value="1e-9") == "tsls"
-    assert first_with(value="1e-9", failures="1") == labels[0] != "tsls"
+    assert labels[0] != "tsls"
+    assert tsls_with(value="1e-9") == ("tsls", "1.0")
+    assert tsls_with(value="1e-9", failures="1") == (labels[0], "1.0")
+    assert tsls_with(value="", failures="50") == (labels[0], "∞")
 
 
 def test_the_advice_names_methods_that_exist():
