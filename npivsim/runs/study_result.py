@@ -8,9 +8,9 @@ from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError, suggest
 from npivsim.folders.draws import DrawTable
-from npivsim.tables.display import table_csv
 from npivsim.tables.formats import rendered
-from npivsim.tables.pivot import MAIN, Pivot, pivots
+from npivsim.tables.pivot import MAIN, Pivot, named_pivot, pivots
+from npivsim.tables.spreadsheet import table_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,10 +170,7 @@ class StudyResult:
         return self.table()
 
     def _table(self, name: str) -> Pivot:
-        if name not in self._tables:
-            hint = suggest(name, self._tables)
-            raise InputError(f"{self._results.name} has no table '{name}'.{hint}")
-        return self._tables[name]
+        return named_pivot(list(self._tables.values()), name, self._results)
 
 
 def _typed(column: str, rows: list[Row]) -> list[str] | list[int] | list[float]:

@@ -62,8 +62,12 @@ def undrawn(monkeypatch):
 
 @pytest.fixture(scope="module")
 def bundled():
-    names = ("comparison", "hall_horowitz_2003_readings", "hall_horowitz_2003")
-    return [open_folder(ROOT / "results" / name) for name in (*names, "florens_johannes_2008")]
+    """The comparison comes first. It keeps only a few of its many grid cells, to be quick."""
+    names = ("hall_horowitz_2003_readings", "hall_horowitz_2003", "florens_johannes_2008")
+    comparison, *others = (open_folder(ROOT / "results" / name) for name in ("comparison", *names))
+    summary = comparison.files["summary"]
+    summary[:] = [r for k, r in enumerate(summary) if "grid" not in r["estimator"] or k % 101 == 0]
+    return [comparison, *others]
 
 
 def test_one_study_is_self_contained_and_its_text_stays_text():
