@@ -9,15 +9,18 @@ from npivsim.cli.shell import echo, out_option
 
 @click.command(short_help="Draw the studies' own figures and the standard plots.")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option(
+    "--figure", "only", multiple=True, metavar="FIGURE", help="Draw only this figure. Repeatable."
+)
 @out_option
-def plot(names: tuple[str, ...], out: Path) -> None:
+def plot(names: tuple[str, ...], only: tuple[str, ...], out: Path) -> None:
     """Draw the figures of each study NAME, or of all, into DIR/NAME/figures/ as PNG and PDF."""
     from npivsim.figures.gallery import write_figures
     from npivsim.folders.finding import open_folder, result_folders
     from npivsim.progress import showing_progress
 
     with showing_progress():
-        paths = write_figures([open_folder(folder) for folder in result_folders(out, names)])
+        paths = write_figures([open_folder(folder) for folder in result_folders(out, names)], only)
     for path in paths:
         echo(path)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from npivsim.analysis.results import Results
 from npivsim.disk import write_atomically
+from npivsim.errors import InputError, suggest
 from npivsim.figures.canvas import signature
 from npivsim.figures.drawing import Sketch, drawn
 from npivsim.figures.layered import layered_sketch
@@ -38,9 +39,17 @@ def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
         yield replace(sketch, name=sketch.name + "_diagnostic" * (sketch.name in taken))
 
 
-def write_figures(studies: Sequence[Results]) -> list[Path]:
-    """Write each figure as PNG and PDF, remove those that a study no longer has, and list them."""
+def write_figures(studies: Sequence[Results], only: Sequence[str] = ()) -> list[Path]:
+    """Write each figure as PNG and PDF, remove those that a study no longer has, and list them.
+
+    If `only` names some figures, these are written and nothing is removed.
+    """
     planned = [(each.folder / "figures", sketch) for each in studies for sketch in sketches(each)]
+    names = list(dict.fromkeys(sketch.name for _, sketch in planned))
+    for name in only:
+        if name not in names:
+            raise InputError(f"--figure: there is no figure '{name}'.{suggest(name, names)}")
+    planned = [(folder, sketch) for folder, sketch in planned if sketch.name in (only or names)]
     paths = []
     for (folder, sketch), files in zip(
         planned, drawn([each for _, each in planned], _files), strict=True
@@ -48,7 +57,7 @@ def write_figures(studies: Sequence[Results]) -> list[Path]:
         for format, content in files.items():
             paths.append(folder / f"{sketch.name}.{format}")
             write_atomically(paths[-1], content)
-    for results in studies:
+    for results in () if only else studies:
         for path in set((results.folder / "figures").glob("*")) - set(paths):
             if _was_drawn_here(path) and not any(map(path.samefile, paths)):
                 path.unlink()

@@ -47,7 +47,7 @@ log = logging.getLogger("npivsim")
 
 
 def diagnostics(results: Results, brief: bool) -> Iterator[Sketch]:
-    """Yield each page of each plot. With `brief`, a page has half as many panels."""
+    """Yield each page of each plot. With `brief`, a page has fewer panels."""
     plots = _Plots(results, brief)
     yield from plots.published()
     yield from relative_sketch(results)
@@ -146,7 +146,8 @@ class _Plots:
         ]
         names = [*self._telling(rows, self._keys), "interval"]
         title = "Coverage, with bars of 2 Monte Carlo standard errors"
-        for name, page in self._paginated("coverage", [[row] for row in rows], _INTERVAL_ROWS):
+        size = _INTERVAL_ROWS // 2 if self._brief else _INTERVAL_ROWS
+        for name, page in self._paginated("coverage", [[row] for row in rows], size):
             draw = partial(_coverage, title, [row for (row,) in page], names)
             yield Sketch(name, title, 1 + len(page) // 12, draw, name != "coverage")
 
@@ -170,7 +171,8 @@ class _Plots:
         names = self._telling(rows, by) or by
         names = [key for key in names if key != "measure"]  # The axes name it.
         scenario = [key for key in by if key not in ("estimator", "target", *self._grid)]
-        size = _PANELS // 2 if self._brief else _PANELS
+        # The report has a few examples of the plots with a panel for each estimator.
+        size = (4 if "estimator" in by else 6) if self._brief else _PANELS
         for file, page in self._paginated(name, list(grouped(rows, by).values()), size):
             shown = grouped((row for panel in page for row in panel), self._outer) if best else {}
             chosen = not self._of_a_grid.isdisjoint(shown)

@@ -1,10 +1,12 @@
 """Which method to use when: what each one assumes, and the study that compares them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from npivsim.analysis.results import Results
 from npivsim.figures.relative import Contest, contest
+from npivsim.tables.footnotes import tunings
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,17 @@ SITUATIONS = (
 
 
 def situations(studies: Sequence[Results]) -> list[Situation]:
-    """Return the situations with those of their methods that were run, if there is a choice."""
+    """Return the situations with those of their methods that were run.
+
+    A study of a few rivals, as a user's own mostly is, needs no such guide and gets none.
+    """
     run = {entry.method for each in studies for entry in each.study.estimators.values()}
     found = [
         Situation(each.condition, methods)
         for each in SITUATIONS
         if (methods := tuple(name for name in each.methods if name in run))
     ]
-    return found if len({each.methods for each in found}) > 1 else []
+    return found if len({each.methods for each in found}) > 3 else []
 
 
 def widest_contest(studies: Sequence[Results]) -> tuple[Results, Contest] | None:
@@ -60,3 +65,11 @@ def widest_contest(studies: Sequence[Results]) -> tuple[Results, Contest] | None
     own = [each for each in studies if len(studies) == 1 or not each.study.citation]
     own.sort(key=lambda each: -len({entry.method for entry in each.study.estimators.values()}))
     return next(((each, found) for each in own if (found := contest(each))), None)
+
+
+def labels_by_tuning(results: Results, found: Contest) -> dict[str, list[str]]:
+    """Return the compared estimators under the words that say how they were tuned."""
+    words, labels = tunings(results), defaultdict(list)
+    for each in found.contenders:
+        labels[words[each.label]].append(each.label)
+    return labels

@@ -12,7 +12,7 @@ from npivsim.analysis.results import Results
 from npivsim.figures.drawing import Sketch, drawn
 from npivsim.figures.gallery import sketches
 from npivsim.figures.relative import RELATIVE_MSE, ratio_text
-from npivsim.report.advice import situations, widest_contest
+from npivsim.report.advice import labels_by_tuning, situations, widest_contest
 from npivsim.tables.display import Display, display
 from npivsim.tables.pivot import pivots
 from npivsim.tables.scorecard import VERDICTS_NOTE, Score, in_order, score
@@ -55,6 +55,7 @@ def page(studies: Sequence[Results]) -> str:
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["ratio"] = ratio_text
+    environment.tests["wide"] = _is_wide
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=sections[0].score.title if len(sections) == 1 else "npivsim report",
@@ -64,6 +65,7 @@ def page(studies: Sequence[Results]) -> str:
         verdicts_note=VERDICTS_NOTE,
         situations=situations(studies),
         contest=contest,
+        tuned=labels_by_tuning(compared, contest) if compared and contest else {},
         source=source,
         overview=overview,
         picture=lambda sketch: pictures[id(sketch)],
@@ -72,6 +74,11 @@ def page(studies: Sequence[Results]) -> str:
 
 def _embedded(sketch: Sketch) -> str:
     return base64.b64encode(sketch.draw().compact_image()).decode()
+
+
+def _is_wide(table: Display) -> bool:
+    """Say whether a table fits a wide screen only with each error under its number."""
+    return sum(2 + max(map(len, column)) for column in zip(*table.body, strict=True)) > 135
 
 
 def _section(anchor: str, results: Results, folded: bool) -> _Section:

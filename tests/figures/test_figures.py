@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import npivsim
 from npivsim.figures import drawing
 from npivsim.figures.canvas import Canvas
 from npivsim.figures.gallery import sketches
@@ -87,6 +88,23 @@ def test_plot_removes_the_figures_of_an_earlier_version_and_keeps_the_users_file
     assert kept == {"new.png", "new.pdf", "my copy.png", "beta.png", "mine.pdf"}
 
 
+def test_plot_draws_only_the_figures_that_are_named_and_keeps_the_others():
+    run(study=write_study(extra="figures: {own: {layers: [{draw: truth}]}}\n"))
+    for name in ("own", "beta"):
+        assert len(cli("plot", "--figure", name).stdout.split()) == 2
+    assert {path.stem for path in Path("results/study/figures").iterdir()} == {"own", "beta"}
+    assert "Did you mean 'own'" in cli("plot", "--figure", "owm", code=2).stderr
+
+
+def test_the_introductions_table_comes_from_its_study_file():
+    printed = run(study=ROOT / "docs" / "introduction.yaml").stdout
+    text = (ROOT / "docs" / "introduction.md").read_text(encoding="utf-8")
+    quoted = text.partition("```text\n")[2].partition("```")[0].splitlines()
+    assert len(quoted) == 4
+    assert set(quoted) <= set(printed.splitlines())
+    assert len(npivsim.read_results("introduction").figure("regularisation").axes) == 3
+
+
 def test_workers_draw_the_same_files_as_one_process(monkeypatch):
     run(study=write_study(("    intervals: [sandwich, bootstrap]\n", "")))
     alone = {line: Path(line).read_bytes() for line in cli("plot").stdout.split()}
@@ -121,8 +139,7 @@ def committed(study):
     ],
 )
 def test_no_label_or_legend_covers_another_or_a_panel(study, name):
-    sketch = next(each for each in sketches(committed(study), brief=True) if each.name == name)
-    figure = sketch.draw().figure
+    figure = figures(committed(study), name)[name].figure
     assert not collisions(figure)
     figure.axes[0].legend(["a legend on the panel"])
     assert collisions(figure)

@@ -157,7 +157,7 @@ onload = () => {
 @pytest.mark.usefixtures("undrawn")
 def test_nothing_lies_off_a_wide_screen_or_a_phone(bundled):
     text = report.page(bundled)
-    unwrapped = text.replace("<wbr>", "").replace("</style>", "td { white-space: nowrap }</style>")
+    unwrapped = re.sub("<w?br>", "", text).replace("</style>", "td { white-space: nowrap }</style>")
     # Headless Chromium has no window under 500 pixels, but a frame can have any width.
     frames = [
         f'<iframe width="{width}" height="800" srcdoc="{html.escape(page)}"></iframe>'
