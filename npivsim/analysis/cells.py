@@ -11,6 +11,7 @@ from npivsim.analysis import coverage, measures
 from npivsim.analysis.coverage import Coverage
 from npivsim.analysis.measures import Measured, error_of_mean
 from npivsim.csv_text import field_text, own_name
+from npivsim.intervals.interval import Interval
 from npivsim.intervals.registry import INTERVALS
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.batch import EXTRA, SANDWICH_WALD, SECONDS, SIMULTANEOUS, TEST
@@ -112,6 +113,8 @@ class CellSummary:
                 of_truth = self._score(target, interval, np.array(target.truth))
                 of_mean = self._score(target, interval, np.array(mean)).overall
                 overall, used = of_truth.overall, len(of_truth.covered)
+                if not used and self._never_claimed(INTERVALS[interval]):
+                    continue
                 yield {
                     **self.keys,
                     "target": target.name,
@@ -241,6 +244,11 @@ class CellSummary:
                 unknown = [np.nan] * len(target.truth)
                 margins += np.quantile(gaps, self._level, axis=0).tolist() if len(gaps) else unknown
         return margins
+
+    def _never_claimed(self, kind: Interval) -> bool:
+        """Say whether a target without this interval is one that the method gives none for."""
+        complaints = any(event.kind == kind.lacking for event in self.events)
+        return kind.may_be_partial and len(self._values) > 0 and not complaints
 
     def _row_over(self, used: int, target: str, measure: str, measured: Measured) -> Record:
         """Return a row of summary.csv for a measure that only `used` replications have."""

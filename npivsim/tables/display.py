@@ -2,10 +2,11 @@
 
 import math
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise, product
 from statistics import fmean, geometric_mean
 
@@ -60,17 +61,16 @@ def display(
     body, bold = formatter.body()
     labels = [*map(formatter.key, pivot.row_keys), *["measure"] * formatter.stacked]
     spans, header = formatter.headings()
-    layout, title = pivot.layout, pivot.layout.title or results.study.title or pivot.name
-    # A user's own table goes into a paper as it is. One of a replication says whose it is.
-    own = paper and not results.study.citation and title != pivot.name
+    # A user's own title goes into a paper as it is. That of a replication says whose it is.
+    is_own = paper and not results.study.citation and pivot.title
     return Display(
-        title if own else f"{results.name}: {title}",
+        pivot.title if is_own else ": ".join(filter(None, [results.name, pivot.title])),
         [("", len(labels)), *spans] if spans else [],
         [*labels, *header],
         body,
         len(labels),
         notes_of(pivot, results, formatter.marks, list(formatter.remarks), study_note),
-        layout.label or UNFIT_FOR_LABEL.sub("-", f"tab:{results.name}:{pivot.name}"),
+        pivot.layout.label or UNFIT_FOR_LABEL.sub("-", f"tab:{results.name}:{pivot.name}"),
         bold,
         bool(pivot.column_keys) and len(pivot.measures) > 1 and not formatter.compares,
     )
@@ -120,6 +120,22 @@ class _Formatter:
             (c, "" if self.stacked else m) for (_, c, m), e in pivot.entries.items() if _paired(e)
         }
         self._widths = [3 if self.compares and each in paired else 1 for each in self._across]
+
+    @cached_property
+    def _rounded(self) -> set[str]:
+        """The measures of which a tiny value is shown as zero, since most others can be read.
+
+        A bias passes through zero, where an exponent says nothing. Nor does a paper want one.
+        """
+        readable: Counter[str] = Counter()
+        for (_, _, name), entry in self._pivot.entries.items():
+            readable[name] += 1 if abs(entry.value) >= 10.0 ** -self._decimals(name) else -1
+        return {"gap_p_value"} | {
+            name
+            for name, measure in self._pivot.measures.items()
+            if readable[name] > 0
+            and (measure.badness is abs or (self._paper and not self.compares))
+        }
 
     def key(self, name: str) -> str:
         """Return a key's name. In a paper, `rho` is a Greek letter."""
@@ -191,14 +207,8 @@ class _Formatter:
             return ["", theirs, "quoted"] if width > 1 else [f"{theirs} (quoted)"]
         decimals = 0 if isinstance(entry.value, int) else self._decimals(measure)
         ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
-        single, signed = (
-            is_of_one_sample(self._results, measure),
-            self._pivot.measures[measure].badness is abs or measure == "squared_bias",
-        )
-        # A curve or a bias passes through zero, where an exponent says nothing.
-        if abs(entry.value) < 1 and (
-            single or (self._paper and signed) or measure == "gap_p_value"
-        ):
+        single = is_of_one_sample(self._results, measure)
+        if abs(entry.value) < 1 and decimals and (single or measure in self._rounded):
             ours = f"{entry.value:z.{decimals}f}"
         if single:
             error = entry.mcse * math.sqrt(entry.replications)

@@ -93,7 +93,9 @@ def _about_the_numbers(pivot: Pivot, results: Results) -> Iterator[str]:
         yield f"The nominal level is {study.level:g}."
     if any(measure.heading.startswith("warp-speed") for measure in measures.values()):
         yield WARP_SPEED
-    elif "rejection_rate" in measures and any(is_hypothesis(k["target"]) for k in pivot.sources):
+    elif "rejection_rate" in measures and any(
+        map(is_hypothesis, pivot.targets_of("rejection_rate"))
+    ):
         yield f"The rejection rate of a wald target is by the warp-speed bootstrap. {WARP_SPEED}"
     if over := " and ".join(pivot.layout.worst_over):
         yield (

@@ -23,7 +23,6 @@ from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, ri
 
 MAIN = "table1"
 _WHY = "`npivsim check` on the study file says why."
-_TESTS = ("wald[", "test[")
 
 
 @dataclass
@@ -31,6 +30,7 @@ class Pivot:
     """A table's entries by row, column and measure. Rows and columns are tuples of key values."""
 
     name: str
+    title: str
     layout: Table
     row_keys: list[str]
     column_keys: list[str]
@@ -56,9 +56,13 @@ class Pivot:
     def measures(self) -> dict[str, Measure]:
         """The measures that have entries, in the layout's order."""
         present = {measure for _, _, measure in self.entries}
-        tested = {keys["target"] for keys in self.sources if keys["target"].startswith(_TESTS)}
+        named = [name for name in self.layout.measures if name in present]
+        return {name: find_measure(name, self.targets_of(name)) for name in named}
+
+    def targets_of(self, measure: str) -> set[str]:
+        """Return the targets that have a measure."""
         return {
-            name: find_measure(name, tested) for name in self.layout.measures if name in present
+            keys["target"] for rivals in self.cases for keys, found in rivals if measure in found
         }
 
     @cached_property
@@ -168,7 +172,10 @@ def _pivot(name: str, layout: Table, results: Results, index: list[Scored]) -> P
     if layout.ranked:
         cells = ranked(with_gaps(cells, name, results), ["estimator", *grid])
     rows = _separating(cells, rows, columns, names)
-    pivot = Pivot(name, layout, rows, columns)
+    title = layout.title or results.study.title or name * (name != MAIN)
+    if not layout.title and results.study.title and name in list(results.study.tables)[1:]:
+        title += f" ({name})"
+    pivot = Pivot(name, title, layout, rows, columns)
     pivot.sources = drawn_on if over else [keys for keys, _ in cells]
     pivot.cases = list(rivals_of(cells, ["estimator", *grid]))
     for keys, found in cells:
