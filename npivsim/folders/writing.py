@@ -27,7 +27,7 @@ from npivsim.folders.reading import MANIFEST, read_versioned, stored_study
 from npivsim.simulation.identity import code_fingerprint
 from npivsim.simulation.ledger import Ledger
 from npivsim.simulation.store import Store
-from npivsim.tables.display import table_csv
+from npivsim.tables.spreadsheet import table_csv
 from npivsim.tables.pivot import pivots
 from npivsim.version import FORMAT_VERSION, __version__
 
