@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import npivsim
-from benchmarks import commands, files, fits
+from benchmarks import commands, files, fits, plugins
 
 GROUPS = {
     "tables": commands.tables,
@@ -24,6 +24,7 @@ GROUPS = {
     "papers": commands.papers,
     "scenarios": commands.many_scenarios,
     "draws": commands.draws,
+    "r": plugins.r_overhead,
     "memory": commands.many_replications,
 }
 

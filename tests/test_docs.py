@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,8 @@ def run_commands(script):
         command, _, file = line.partition(" > ")
         program, *arguments = shlex.split(command, comments=True)
         assert program == "npivsim"
+        if any(word.endswith(".R") for word in arguments) and not shutil.which("Rscript"):
+            continue
         output = cli(*arguments).stdout
         assert output
         printed += output
@@ -50,7 +53,9 @@ def run_examples(text):
 
 
 @pytest.mark.usefixtures("here")
-@pytest.mark.parametrize("name", ["own-data", "own-design", "own-estimator", "python-api", "draws"])
+@pytest.mark.parametrize(
+    "name", ["own-data", "own-design", "own-estimator", "python-api", "draws", "figures"]
+)
 def test_a_pages_examples_run_and_print_what_it_shows(name):
     run_examples(read(f"docs/{name}.md"))
 

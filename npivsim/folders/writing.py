@@ -27,8 +27,8 @@ from npivsim.folders.reading import MANIFEST, read_versioned, stored_study
 from npivsim.simulation.identity import code_fingerprint
 from npivsim.simulation.ledger import Ledger
 from npivsim.simulation.store import Store
-from npivsim.tables.spreadsheet import table_csv
 from npivsim.tables.pivot import pivots
+from npivsim.tables.spreadsheet import table_csv
 from npivsim.version import FORMAT_VERSION, __version__
 
 #: Inside a study's folder. Each folder in it can be given as `--out`.
