@@ -101,7 +101,7 @@ class CustomFit(Fit):
         return function(points.copy())
 
     def _ends(self, what: str, pair: Any, count: int) -> Array:
-        if not np.iterable(pair) or len(pair) != 2:
+        if not np.iterable(pair) or len(pair := list(pair)) != 2:
             raise EstimationError(f"{self._name} must give {what} as a pair (lower, upper).")
         ends = np.column_stack([self._numbers(f"an end of {what}", end, count) for end in pair])
         if (ends[:, 0] > ends[:, 1]).any():

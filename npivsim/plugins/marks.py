@@ -31,14 +31,14 @@ def estimator(
         For an option, the numbers among which it is chosen from the data when it is left out.
     depends : list of paths, optional
         Files or folders whose change recomputes the estimator's stored results. A relative path
-        starts at the folder of the function's file.
+        starts at the folder of the plugin's file.
     """
     paths = [depends] if isinstance(depends, str | os.PathLike) else depends
 
     def mark(function: Function) -> Function:
         vars(function)["npivsim_method"] = method_from(function, tuning or {})
         vars(function)["npivsim_tuning"] = dict(tuning or {})
-        vars(function)["npivsim_depends"] = list(map(os.fspath, paths))
+        vars(function)["npivsim_depends"] = [os.fspath(path) for path in paths]
         return function
 
     return mark if function is None else mark(function)

@@ -1,7 +1,7 @@
 """Makes a method, with options and tuning, from a user's function."""
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
@@ -124,8 +124,8 @@ def _require_usable(
     name: str, options: Mapping[str, Any], filled: tuple[str, ...], tuning: Mapping[str, Any]
 ) -> None:
     for key, values in tuning.items():
-        listed = np.iterable(values) and len(values) and all(isinstance(v, Real) for v in values)
-        if key not in options or not listed:
+        listed = list(values) if isinstance(values, Collection) else []
+        if key not in options or not listed or not all(isinstance(v, Real) for v in listed):
             raise InputError(
                 f"tuning of {name}: '{key}' must be an option, with a list of numbers."
             )

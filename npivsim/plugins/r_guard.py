@@ -8,23 +8,27 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 
 
 def main(folder: str, *command: str) -> None:
-    """Pass standard input on to the command. At its end, stop the command and delete the folder."""
+    """Run the command until it or our standard input ends, and then clear up after it."""
     process = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0)
-    assert process.stdin is not None
-    for output in (1, 2):  # R alone holds these now, so that its death closes them.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), output)
-    with suppress(OSError):
-        for line in sys.stdin.buffer:
-            process.stdin.write(line)
-    process.kill()
+    threading.Thread(target=_relay, args=(process,), daemon=True).start()
     process.wait()
     shutil.rmtree(folder, ignore_errors=True)
     if os.name == "posix":  # Whatever R has started is in this process's group.
         os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
+
+
+def _relay(process: "subprocess.Popen[bytes]") -> None:
+    assert process.stdin is not None
+    with suppress(OSError):
+        for line in sys.stdin.buffer:
+            process.stdin.write(line)
+    process.kill()
 
 
 if __name__ == "__main__":

@@ -47,13 +47,13 @@ class _RFile:
         self._plugin, self._session = plugin, RSession(plugin.folder)
 
     def load(self) -> list[dict[str, Any]]:
-        if not self._session.close.alive:
+        if not self._session.is_alive:
             self._session = RSession(self._plugin.folder)
         found = self._session.ask("load", self._plugin.source, self._plugin.path, seed=0)
         return list(filter(None, found))
 
     def fit(self, name: str, defaults: Any, /, *arrays: Array, **options: Any) -> Estimate:
-        if not self._session.close.alive:
+        if not self._session.is_alive:
             self.load()
         # R applies its own defaults, which may be expressions in the data.
         given = {key: value for key, value in options.items() if value is not defaults[key]}

@@ -111,7 +111,7 @@ local(envir = new.env(parent = baseenv()), {
       warned <<- c(warned, text)
       cat("R warning", text, "\n", sep = "", file = stderr())
     }
-    invokeRestart("muffleWarning")
+    tryInvokeRestart("muffleWarning")
   }
 
   # Connections are opened anew each time, since the user's code may close them all.
@@ -135,6 +135,7 @@ local(envir = new.env(parent = baseenv()), {
         answer(list(value = do.call(actions[[request$action]], request$arguments))),
         warning = warn_once
       ),
+      packageNotFoundError = function(condition) answer(list(lacking = explain(condition))),
       error = function(condition) answer(list(error = explain(condition)))
     )
     sink(type = "message")

@@ -51,15 +51,20 @@ class RSession:
             env={**os.environ, **_ONE_THREAD, "TMPDIR": str(self._folder)},
             start_new_session=True,  # Ctrl-C is ours to act on.
         )
-        self.close = weakref.finalize(self, _end, self._process)
+        self._close = weakref.finalize(self, _end, self._process)
         self._mark, self._turn = f"{os.urandom(16).hex()}\n".encode(), threading.Lock()
         #: The handles of R's functions that Python no longer refers to.
         self._unused: list[str] = []
 
+    @property
+    def is_alive(self) -> bool:
+        """False once R has crashed or been interrupted."""
+        return self._close.alive and self._process.poll() is None
+
     def ask(self, action: str, *arguments: Any, seed: int | None = None) -> Any:
         """Call an action of the server. By default NumPy's global generator seeds R's."""
         with self._turn:
-            if not self.close.alive:
+            if not self.is_alive:
                 raise EstimationError("the R process that held this estimate has ended.")
             forget = [self._unused.pop() for _ in range(len(self._unused))]
             seed = np.random.randint(1 - 2**31, 2**31 - 1) if seed is None else seed
@@ -68,10 +73,12 @@ class RSession:
             try:
                 self._await_reply()
             except BaseException:
-                self.close()
+                self._close()
                 raise
             with (self._folder / "reply").open("rb") as file:
                 reply = self._decoded(file)
+        if "lacking" in reply:  # The cause makes a later run try again.
+            raise EstimationError(f"R error{reply['lacking']}") from ImportError()
         if "error" in reply:
             raise EstimationError(f"R error{reply['error']}")
         return reply["value"]

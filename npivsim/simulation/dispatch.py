@@ -86,7 +86,7 @@ def _dropping_tasks_quietly() -> Iterator[None]:
     """Hide one harmless error of loky's thread, as in joblib 1.6.
 
     Told to stop, it drops its tasks, kills the workers, and then looks up a task it had not sent.
-    That is a KeyError in a thread of joblib's own class, which runs no code of ours or the user's.
+    That is a KeyError which ends a thread of joblib's own class. No error of a task comes this way.
     """
     previous = threading.excepthook
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from npivsim.disk import locked
 from npivsim.errors import RunError
@@ -60,11 +61,11 @@ class _Probe:
     stored: _Numbers
     again: list[_Numbers] = field(default_factory=list)
 
-    def changed(self) -> Array:
+    def changed(self) -> NDArray[np.bool_]:
         """Mark the numbers in which the stored fit differs from the first recomputation."""
         return self._differences(self.stored)
 
-    def unsteady(self) -> Array:
+    def unsteady(self) -> NDArray[np.bool_]:
         """Mark those in which the recomputations differ from each other."""
         return np.any([self._differences(each) for each in self.again], axis=0)
 
@@ -75,7 +76,7 @@ class _Probe:
         was, now = ("no value" if np.isnan(each) else f"{each:.9g}" for each in (was, now))
         return f"replication {self.replication + 1} of {place} gave {was} and now gives {now}"
 
-    def _differences(self, numbers: _Numbers) -> Array:
+    def _differences(self, numbers: _Numbers) -> NDArray[np.bool_]:
         ours, reference = self._vector(numbers), self._vector(self.again[0])
         typical = np.nan_to_num(np.median(np.abs(reference[: self.group.readout.width])))
         return ~np.isclose(ours, reference, ROUNDING, ROUNDING * typical, equal_nan=True)

@@ -70,6 +70,16 @@ def test_add_sets_its_coverage_beside_the_others():
     assert all(row["sandwich_coverage"] for row in rows(table, estimator="IV"))
 
 
+def test_add_goes_with_named_levels_and_a_variation():
+    Path("known.py").write_text(PLUGIN)
+    levels = "{slope: 1}", "{slope: 1, law: {thin: 'normal(0, 1)', heavy: student_t(3)}}"
+    write_study(levels, ("u: normal(0, 1)", "u: law"))
+    run("--add", "known.py", "--set", "n=40", "--where", "law=heavy", "--name", "mine")
+    found = rows("results/mine/coverage.csv", estimator="known", interval="own")
+    assert {(row["n"], row["law"]) for row in found} == {("40", "heavy")}
+    assert rows("results/mine/intervals.csv", estimator="known", target="phi")[0]["own_coverage"]
+
+
 def test_an_unbounded_interval_covers_and_a_target_without_one_is_no_failure():
     @npivsim.estimator
     def mine(y, x, z, w):

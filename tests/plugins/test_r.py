@@ -55,10 +55,10 @@ def test_lm_gives_the_numbers_of_ols_whatever_r_prints_or_clears(capfd):
         rm(list = ls(all.names = TRUE))
         helper <- function(a, b) NULL
         c <- function(...) base::c(...)
-        mine = function(y, x, z, w, level, ...) {
+        mine = function(y, x, z, w, level, weights, ...) {
           cat("no newline"); message("é"); warning("careful"); closeAllConnections()
           sink(nullfile())
-          fit <- lm(y ~ x + z)
+          fit <- lm(y ~ x + z, weights = weights)
           at <- function(points, ...) predict(fit, list(x = 0 * points, z = points), ...)
           list(
             beta = coef(fit)[2], phi = at, beta_interval = confint(fit, 2, level),
@@ -97,7 +97,7 @@ def test_replications_are_seeded_alike_with_workers_and_on_resuming():
     ("trouble", "reason"),
     [
         ("solve(matrix(0))", "R error in solve.default(matrix(0)): Lapack routine"),
-        ("tools::pskill(Sys.getpid(), tools::SIGKILL)", "R crashed or quit"),
+        ("{system('sleep 600 &'); tools::pskill(Sys.getpid(), 9)}", "R crashed or quit"),
     ],
 )
 def test_an_error_or_a_crash_is_a_counted_failure(trouble, reason):
@@ -108,6 +108,14 @@ def test_an_error_or_a_crash_is_a_counted_failure(trouble, reason):
     assert 0 < int(row["count"]) < 12
     used = number("results/study/summary.csv", "replications", estimator="mine", measure="mean")
     assert used + int(row["count"]) == 12
+
+
+@needs_r
+def test_a_missing_package_does_not_delete_the_stored_draws(monkeypatch):
+    write_r(inside="loadNamespace(Sys.getenv('PACKAGE', 'stats'))")
+    run(*FLAGS)
+    monkeypatch.setenv("PACKAGE", "absent")
+    assert "They are kept" in run(*FLAGS, code=1).stderr
 
 
 @needs_r

@@ -90,4 +90,10 @@ def test_a_run_survives_a_killed_worker_and_the_other_then_takes_edited_code(clu
         write("a/helper.py", f"K = {value}")
         finish(start("run", "study.yaml", "--plugin", plugin, "--scheduler", address))
         assert mean() == value
+    # Only the workers have this file, so the check of the stored draws must run on them.
+    plugin = write_plugin("int(Path('k').read_text())")
+    for value in (3, 4):
+        write("nodes/k", str(value))
+        finish(start("run", "study.yaml", "--plugin", plugin, "--scheduler", address))
+        assert mean() == value
     assert set(Path("hosts.log").read_text().split()) - {"None"} == {"127.0.0.1"}
