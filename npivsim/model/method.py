@@ -117,7 +117,7 @@ def adjustment_refusal(method: Method, roles: Roles) -> str | None:
     weights = roles.weights and not method.is_given_weights
     if method.takes_weights_and_effects or not (weights or roles.absorb):
         return None
-    if weights and method.states_own_errors:
+    if method.states_own_errors and not roles.absorb:
         return "it cannot use sampling weights unless it has a parameter `weights`, with no default"
     wanted = "use sampling weights" if weights else "absorb fixed effects"
     return f"it cannot {wanted} (ols, tsls, liml, sieve and gaussian_process can)"

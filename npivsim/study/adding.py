@@ -1,14 +1,16 @@
 """Adds a user's estimators to a study that does not name them, to rank them beside its own."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from npivsim.designs.design import assemble
 from npivsim.errors import InputError
-from npivsim.model.method import Method, solve
+from npivsim.model.method import Method, adjustment_refusal, solve
 from npivsim.plugins import Extensions, Plugin
 from npivsim.study.expand import checked_design, recipes
 from npivsim.study.fields import validated
@@ -19,16 +21,21 @@ from npivsim.study.targets import resolve_roles
 _KEPT = {"citation", "seed", "replications", "level", "designs", "estimators"}
 _TRIALS = 10
 
+log = logging.getLogger("npivsim")
+
 
 def with_added(study: Study, plugins: Sequence[Plugin], extensions: Extensions) -> Study:
     """Return a study of another name, with the plugins' estimators and tables that compare all."""
     methods = [name for plugin in plugins for name in _estimators_of(plugin, extensions)]
     added = {f"{name} (added)" if name in study.estimators else name: name for name in methods}
-    first, designs = next(iter(added)), _usable_designs(study, extensions)
+    usable = {
+        name: _usable_designs(study, extensions, extensions.methods[name]) for name in methods
+    }
+    first, designs = next(iter(added)), list(dict.fromkeys(chain(*usable.values())))
     data = study.model_dump(include=_KEPT, exclude_unset=True)
     for label, method in added.items():
-        data["estimators"][label] = {"method": method, "designs": designs}
-        if _has_own_interval(study, designs, extensions, extensions.methods[method]):
+        data["estimators"][label] = {"method": method, "designs": usable[method]}
+        if _has_own_interval(study, usable[method], extensions, extensions.methods[method]):
             data["estimators"][label]["intervals"] = ["own"]
     for entry in data["estimators"].values():
         entry["benchmark"] = first
@@ -52,16 +59,21 @@ def _estimators_of(plugin: Plugin, extensions: Extensions) -> list[str]:
     return names
 
 
-def _usable_designs(study: Study, extensions: Extensions) -> list[str]:
-    """A plugin's estimator cannot give the coefficient function of a path."""
-    usable = [
-        label
-        for label, entry in study.designs.items()
-        if not checked_design(next(recipes(label, entry)), extensions).paths.keys() & entry.roles.x
-    ]
-    if not usable:
-        raise InputError(f"every design of {study.name} regresses on a path, which no plugin can.")
-    return usable
+def _usable_designs(study: Study, extensions: Extensions, method: type[Method]) -> list[str]:
+    """Return the designs that the method can serve, and warn of the others."""
+    reasons = {}
+    for label, entry in study.designs.items():
+        design = checked_design(next(recipes(label, entry)), extensions)
+        roles = resolve_roles(entry.roles, design, ("designs", label, "roles"))
+        if design.paths.keys() & entry.roles.x:
+            reasons[label] = "a plugin cannot regress on a path"
+        elif reason := adjustment_refusal(method(), roles):
+            reasons[label] = reason
+    if len(reasons) == len(study.designs):
+        raise InputError(f"{method.name} suits no design of {study.name}: {reasons[label]}.")
+    for label, reason in reasons.items():
+        log.warning(f"{method.name} is left out of the design '{label}': {reason}.")
+    return [label for label in study.designs if label not in reasons]
 
 
 def _has_own_interval(

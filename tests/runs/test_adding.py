@@ -6,7 +6,7 @@ import pytest
 
 import npivsim
 from npivsim.study.loading import bundled_studies, load_study
-from tests.support import cli, manifest, number, result_files, rows, run, write_study
+from tests.support import STUDY, cli, manifest, number, result_files, rows, run, write_study
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -83,3 +83,14 @@ def test_a_file_without_an_estimator_is_refused():
     Path("draw.py").write_text("import npivsim\n@npivsim.distribution\ndef f(rng, n): ...\n")
     errors = run("--add", "draw.py", study=write_study(), code=2).stderr
     assert "no @npivsim.estimator to add" in errors
+
+
+def test_a_design_that_the_estimator_cannot_serve_is_left_out_with_a_warning():
+    design = STUDY[STUDY.index("  base:") : STUDY.index("estimators:")]
+    weighted = design.replace("base", "weighted").replace("roles: {", "roles: {weights: p, ")
+    weighted = weighted.replace("variables:", "variables:\n      p: uniform(1, 2)")
+    only_tsls = STUDY[STUDY.index("  IV:") :], "  IV: {method: tsls}\n"
+    write_study(only_tsls, ("estimators:", weighted + "estimators:"))
+    assert "mine is left out of the design 'weighted'" in run("--add", "mine.py").stderr
+    write_study(only_tsls, (design, weighted))
+    assert "mine suits no design" in run("--add", "mine.py", code=2).stderr
