@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 #: A row as it stands in a file.
@@ -45,9 +46,11 @@ def as_rows(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> lis
 
 def to_csv(lines: Iterable[Iterable[str]]) -> str:
     """Write lines of fields. Text that a spreadsheet would run as a formula gets a leading '."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_guard, line) for line in lines)
-    return text.getvalue()
+    written: list[str] = []
+    # csv may quote a carriage return only if it is part of the line's own ending.
+    writer = csv.writer(SimpleNamespace(write=written.append), lineterminator="\r\n")
+    writer.writerows(map(_guard, line) for line in lines)
+    return "".join(line.removesuffix("\r\n") + "\n" for line in written)
 
 
 def from_csv(text: str) -> tuple[list[str], list[Row]]:

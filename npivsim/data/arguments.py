@@ -73,8 +73,6 @@ def specify(
     for role in ("y", "cluster", "weights", "subset"):
         if len(names.get(role, "1")) != 1:
             raise InputError(f"{role} must be one column, not {len(names[role])}.")
-    if "subset" in names:
-        text = f"`{names['subset'][0]}`"
     declared = [] if _is_empty(categorical) else _as_names(categorical)
     if declared is None:
         raise InputError("categorical is a column's name, or a list of names.")
@@ -90,6 +88,8 @@ def specify(
         absorb=tuple(names.get("absorb", ())),
     )
     subset = None if text is None else Condition.parse(text)
+    if "subset" in names:
+        subset = Condition.of_column(names["subset"][0])
     return data, Specification(roles, tuple(declared), subset, parsed)
 
 

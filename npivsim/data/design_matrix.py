@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from npivsim.data.specification import Specification
+from npivsim.errors import InputError
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import (
@@ -15,8 +16,10 @@ from npivsim.readers.categories import (
     holds_labels,
     read_labels,
 )
-from npivsim.readers.columns import RawColumn, RawTable
+from npivsim.readers.columns import RawColumn, RawTable, quote
+from npivsim.readers.dates import column_of, is_dates, read_dates
 from npivsim.readers.numbers import read_numbers
+from npivsim.readers.opening import Reading
 
 
 @dataclass(frozen=True)
@@ -28,24 +31,33 @@ class TypedVariables:
     groups: dict[str, Labels]
     weights: Array | None
     notes: list[str]
+    #: Whether the month or the day came first in each variable of dates, where that showed.
+    date_orders: dict[str, str | None]
 
 
-def read_variables(
-    table: RawTable, asked: Specification, decimal: str | None, missing: Sequence[str]
-) -> TypedVariables:
+def read_variables(table: RawTable, asked: Specification, reading: Reading) -> TypedVariables:
     """Read every column in use, once for each way in which it is used."""
     modelled, numeric, labelled = asked.modelled(), asked.numeric(), asked.labelled()
-    tested = asked.subset.snippet.columns() if asked.subset else []
-    in_model = [
-        name
-        for name in modelled
-        if name not in numeric and (name in labelled or holds_labels(table, name, missing))
-    ]
+    tested, missing = asked.subset.snippet.columns() if asked.subset else [], reading.missing
     as_text = asked.subset.snippet.compared_with_text() if asked.subset else set()
-    in_test = [name for name in tested if name in as_text or holds_labels(table, name, missing)]
-    as_numbers = [name for name in modelled if name not in in_model]
-    as_numbers += [*numeric, *(name for name in tested if name not in in_test)]
-    numbers, notes = read_numbers(table, list(dict.fromkeys(as_numbers)), decimal, missing)
+    written_dates = {name for name in asked.dated if isinstance(table.columns[name], RawColumn)}
+
+    def has_labels(name: str, declared: set[str]) -> bool:
+        if is_dates(name):
+            return False
+        return name in declared or name in written_dates or holds_labels(table, name, missing)
+
+    in_model = [name for name in modelled if name not in numeric and has_labels(name, labelled)]
+    in_test = [name for name in tested if has_labels(name, as_text)]
+    others = [name for name in modelled if name not in in_model]
+    others = list(dict.fromkeys([*others, *numeric, *(n for n in tested if n not in in_test)]))
+    as_numbers = [name for name in others if not is_dates(name)]
+    numbers, notes = read_numbers(table, as_numbers, reading.decimal, missing)
+    orders = {}
+    for name in filter(is_dates, others):
+        found = read_dates(table, column_of(name), missing, reading.dates)
+        numbers[name], orders[name], remarks = found
+        notes += remarks
     labels = {}
     for name in dict.fromkeys((*in_model, *in_test, *asked.grouping())):
         labels[name], remarks = read_labels(table, name, missing)
@@ -59,6 +71,7 @@ def read_variables(
         {name: labels[name] for name in asked.grouping()},
         numbers[asked.roles.weights] if asked.roles.weights else None,
         notes,
+        orders,
     )
 
 
@@ -68,6 +81,11 @@ class Transform:
 
     variables: tuple[str, ...]
     build: Callable[[Variables], dict[str, Array]]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the variables are read from."""
+        return tuple(dict.fromkeys(map(column_of, self.variables)))
 
 
 @dataclass(frozen=True)
@@ -82,6 +100,7 @@ class DesignMatrix:
     z: Transform
     #: The columns that a formula computed as powers, which are exact given their variables.
     powers: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
 
 
 def named_terms(roles: Roles, variables: Variables, intercept: bool) -> DesignMatrix:
@@ -93,6 +112,10 @@ def named_terms(roles: Roles, variables: Variables, intercept: bool) -> DesignMa
     blocks = {name: _expand([name], whole, variables) for name in names}
     x, w = (tuple(key for name in role for key in blocks[name]) for role in (roles.x, roles.w))
     columns = {key: values for block in blocks.values() for key, values in block.items()}
+    keys = [key for block in blocks.values() for key in block]
+    if len(keys) > len(columns):
+        twice = next(key for key in keys if keys.count(key) > 1)
+        raise InputError(f"A dummy would be called {quote(twice)}, as a column is. Rename that.")
     recipes = (Transform(role, partial(_expand, role, whole)) for role in (roles.x, roles.z))
     return DesignMatrix(
         replace(roles, x=x, w=w), columns, frozenset(columns.keys() - names), *recipes

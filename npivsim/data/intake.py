@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from npivsim.data.comparisons import check_comparisons
 from npivsim.data.design_matrix import (
     DesignMatrix,
     Transform,
@@ -52,6 +53,9 @@ class Loaded:
     #: How x and z are made from new rows, and the labels of each variable that has labels.
     recipes: dict[str, Transform]
     labels: dict[str, Sequence[str]]
+    #: How the data were read, and so how new rows are.
+    reading: Reading
+    date_orders: dict[str, str | None]
 
     def messages(self) -> list[str]:
         """Return the notes, and a sentence on each kind of row or column that was dropped."""
@@ -76,9 +80,8 @@ def read_sample(path: Path, asked: Specification, reading: Reading) -> Loaded:
 
     Raises `InputError` where the file is ambiguous or its data cannot be used.
     """
-    as_text = {*asked.labelled(), *asked.grouping()}
-    as_text |= asked.subset.snippet.compared_with_text() if asked.subset else set()
-    return _assemble(read_table(Path(path), asked.wanted(), as_text, reading), asked, reading)
+    table = read_table(Path(path), asked.wanted(), asked.not_only_numbers(), reading)
+    return _assemble(table, asked, reading)
 
 
 def sample_from_frame(
@@ -95,14 +98,19 @@ def sample_from_frame(
 
 
 def _assemble(table: RawTable, asked: Specification, reading: Reading) -> Loaded:
-    asked = asked.unified(table.positions)
-    read = read_variables(table, asked, reading.decimal, reading.missing)
+    asked = asked.unified(table)
+    read = read_variables(table, asked, reading)
+    doubts = []
+    for snippet in [asked.subset.snippet] if asked.subset else ():
+        doubts += check_comparisons(snippet, read.tested, table)
     rows = choose_rows(table, asked, read)
     notes = [*table.notes, *read.notes, *(asked.formula.notes if asked.formula else ())]
     if rows.used[-1]:
         notes += _note_sums(table, read.modelled)
     variables = _in_rows(read.modelled, rows.used)
     notes += _note_lone_labels(variables)
+    for snippet in asked.formula.snippets if asked.formula else ():
+        doubts += check_comparisons(snippet, variables, table)
     terms = _terms(table, asked, variables, rows.used)
     roles, redundant = terms.roles, tuple[str, ...]()
     rows.require(len({roles.y, *roles.x, *roles.z, *roles.w}))
@@ -125,13 +133,15 @@ def _assemble(table: RawTable, asked: Specification, reading: Reading) -> Loaded
         sample,
         len(rows.used),
         rows.missing,
-        tuple(notes),
+        tuple(dict.fromkeys((*notes, *doubts, *terms.notes))),
         rows.dropped,
         redundant,
         asked.subset.text if asked.subset else None,
         asked.formula.text if asked.formula else None,
         {"x": terms.x, "z": terms.z},
         {name: each.names for name, each in variables.items() if isinstance(each, Labels)},
+        reading,
+        read.date_orders,
     )
 
 
@@ -157,9 +167,9 @@ def _terms(table: RawTable, asked: Specification, variables: Variables, used: Ma
                 )
     if not asked.formula:
         return named_terms(asked.roles, variables, asked.intercept)
-    for snippet in asked.formula.snippets:
-        snippet.check_labels(variables)
-    terms = asked.formula.terms(asked.roles, variables, asked.intercept)
+    from npivsim.data.formula_columns import formula_terms
+
+    terms = formula_terms(asked.formula, asked.roles, variables, asked.intercept)
     for name, column in terms.columns.items():
         if (bad := np.flatnonzero(~np.isfinite(column))).size:
             label = table.labels[np.flatnonzero(used)[bad[0]]]

@@ -55,6 +55,8 @@ def without_redundant(
     # With nothing left in a role, the cause is of more use than "it needs an instrument".
     if roles.excluded and not kept.excluded:
         spread.require(roles.excluded[0], instruments, "instruments")
+    if roles.endogenous and not kept.endogenous:
+        spread.require(roles.endogenous[0], regressors, "regressors")
     if roles.x and not (kept.x or kept.z):
         spread.require(roles.x[0], [], "regressors")
     return kept, tuple(name for name in dict.fromkeys(roles.x + roles.w) if name not in x + w)

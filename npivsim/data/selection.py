@@ -10,6 +10,7 @@ from npivsim.errors import InputError
 from npivsim.model.effects import singletons
 from npivsim.readers.categories import Labels, Variable, absent
 from npivsim.readers.columns import Mask, RawTable, count, quote
+from npivsim.readers.dates import column_of
 from npivsim.readers.numbers import refuse_infinity
 
 OUTSIDE = "outside the subset"
@@ -63,7 +64,7 @@ def choose_rows(table: RawTable, asked: Specification, read: TypedVariables) -> 
         if not isinstance(values, Labels):
             refuse_infinity(table, name, values, rows.used)
         if (gaps := absent(values) & rows.used).any():
-            rows.missing[name] = int(gaps.sum())
+            rows.missing[column_of(name)] = int(gaps.sum())
             incomplete |= gaps
     rows.drop(incomplete, INCOMPLETE)
     if asked.roles.weights and read.weights is not None:

@@ -1,13 +1,14 @@
 """What the user asked to be fitted, in the names of the data's own columns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from npivsim.data.comparisons import date_columns, may_be_dates
 from npivsim.data.snippets import Snippet
 from npivsim.data.subset import Condition
 from npivsim.errors import InputError
 from npivsim.model.sample import Roles
+from npivsim.readers.columns import RawTable
 
 if TYPE_CHECKING:
     from npivsim.data.formula import Formula
@@ -25,6 +26,17 @@ class Specification:
     intercept: bool = True
     #: True where x is a path, whose points may be constant or collinear.
     path: bool = False
+    #: The columns that are used as dates, which is known once the data are read.
+    dated: frozenset[str] = frozenset()
+
+    def snippets(self) -> list[Snippet]:
+        """Return the expressions of the formula and of the subset."""
+        of_formula = self.formula.snippets if self.formula else []
+        return of_formula + ([self.subset.snippet] if self.subset else [])
+
+    def not_only_numbers(self) -> set[str]:
+        """Return the columns whose spelling, labels or dates a reader must keep."""
+        return {*self.labelled(), *self.grouping(), *may_be_dates(self.snippets())}
 
     def modelled(self) -> tuple[str, ...]:
         """Return the columns that y, x, z and w are made from."""
@@ -59,23 +71,33 @@ class Specification:
         names = (*self.modelled(), *self.numeric(), *self.grouping(), *tested, *self.categorical)
         return tuple(dict.fromkeys(names))
 
-    def unified(self, positions: Mapping[str, int]) -> "Specification":
-        """Return it with one spelling for each column, and refuse roles that clash."""
+    def unified(self, table: RawTable) -> "Specification":
+        """Return it with one spelling for each column and with its dates, and refuse clashes."""
         first: dict[int, str] = {}
-        spelling = {name: first.setdefault(positions[name], name) for name in self.wanted()}
-        roles = self.roles
-        if not self.formula:
+        spelling = {name: first.setdefault(table.positions[name], name) for name in self.wanted()}
+        roles, formula, subset = self.roles, self.formula, self.subset
+        if formula and any(spelling[name] != name for name in self.modelled()):
+            formula = formula.parse(formula.text, spelling)
+            own = formula.roles
+            roles = replace(roles, x=own.x, z=own.z, w=own.w)
+        elif not formula:
             x, z, w = (tuple(spelling[n] for n in names) for names in (roles.x, roles.z, roles.w))
             roles = replace(roles, x=x, z=z, w=w)
         roles = replace(roles, absorb=tuple(dict.fromkeys(spelling[n] for n in roles.absorb)))
         _check_roles(roles)
+        dated = date_columns(replace(self, formula=formula).snippets(), table)
         unified = replace(
-            self, roles=roles, categorical=tuple(map(spelling.__getitem__, self.categorical))
+            self,
+            roles=roles,
+            categorical=tuple(map(spelling.__getitem__, self.categorical)),
+            formula=formula and replace(formula, dated=dated),
+            subset=subset and replace(subset, snippet=subset.snippet.with_dates(dated)),
+            dated=dated,
         )
         for name in unified.categorical:
             if name in unified.numeric():
                 raise InputError(f"Column '{name}' cannot be categorical: its role needs numbers.")
-            if name not in (*unified.modelled(), *unified.grouping()):
+            if name not in (*unified.modelled(), *unified.grouping(), *dated):
                 raise InputError(
                     f"Column '{name}' is categorical but not in the model. "
                     "Give it as a control or an instrument too."

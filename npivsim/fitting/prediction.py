@@ -10,6 +10,7 @@ from npivsim.errors import InputError, suggest
 from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import Labels, Variable, read_labels
 from npivsim.readers.columns import RawTable, count_matches, listing, quote
+from npivsim.readers.dates import column_of, is_dates, read_dates
 from npivsim.readers.numbers import read_numbers
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def regressors_at(
     A frame or a dictionary may hold the model's own columns, or the raw ones that they are made of.
     """
     terms = loaded.sample.roles.x
+    if x is not None and not (arguments or loaded.sample.roles.z):
+        return _without_phi(loaded, x)
     if _has_labels(z) or _has_labels(x):
         z, x = _with_named_columns(loaded, "z", z), _with_named_columns(loaded, "x", x)
         if hasattr(z, "iloc") and hasattr(x, "iloc") and len(z) == len(x) > 1:
@@ -35,14 +38,32 @@ def regressors_at(
         return z, None
     try:
         rows = np.size(z) // max(len(arguments), 1)
+    except ValueError:
+        raise InputError("z must hold numbers, or be a frame with named columns.") from None
+    return z, _as_rows(x, terms, rows)
+
+
+def _without_phi(loaded: Loaded, x: Any) -> tuple[Array, Array]:
+    """Return points of no columns, at which a fit gives its intercept, and x."""
+    terms = loaded.sample.roles.x
+    x = _by_name(loaded, "x", terms, _with_named_columns(loaded, "x", x))
+    linear = _as_rows(x, terms, None)
+    return np.empty((len(linear), 0)), linear
+
+
+def _as_rows(x: Any, terms: Sequence[str], rows: int | None) -> Array:
+    """Return x with one row, or with `rows`. None allows any number."""
+    try:
         linear = np.asarray(x, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("z and x must hold numbers, or be frames with named columns.") from None
+        raise InputError("x must hold numbers, or be a frame with named columns.") from None
+    if rows is None:
+        rows = len(linear) if linear.ndim > 1 else linear.size if len(terms) == 1 else 1
     if linear.ndim < 2 and terms and linear.size in (len(terms), rows * len(terms)):
         linear = linear.reshape(-1, len(terms))
     if linear.shape not in ((rows, len(terms)), (1, len(terms))):
         raise InputError(f"x must have shape {rows, len(terms)}, not {np.shape(x)}.")
-    return z, linear
+    return linear
 
 
 def _has_labels(given: Any) -> bool:
@@ -53,12 +74,16 @@ def _with_named_columns(loaded: Loaded, role: str, given: Any) -> Any:
     """Return a frame for a dictionary, and for a series that is one row of a frame."""
     import pandas as pd
 
-    known = [*getattr(loaded.sample.roles, role), *loaded.recipes[role].variables]
+    from npivsim.readers.frames import as_pandas
+
+    known = [*getattr(loaded.sample.roles, role), *loaded.recipes[role].columns]
     if isinstance(given, pd.Series):
         is_row = given.index.inferred_type == "string" and count_matches(given.index, known)
         return given.to_frame().T if is_row else given.to_frame()
     if isinstance(given, pd.DataFrame) or not _has_labels(given):
         return given
+    if not isinstance(given, Mapping) and hasattr(given, "to_pandas"):
+        return as_pandas(given)
     columns = {name: given[name] for name in getattr(given, "columns", given)}
     try:
         return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
@@ -72,27 +97,36 @@ def _by_name(loaded: Loaded, role: str, names: Sequence[str], given: Any) -> Any
     from npivsim.readers.frames import column_names, read_frame
 
     recipe, present = loaded.recipes[role], column_names(given)
-    is_made = count_matches(present, names) < len(names)
-    if is_made and count_matches(present, recipe.variables) < max(len(recipe.variables), 1):
+    is_made = count_matches(present, recipe.columns) == len(recipe.columns) > 0
+    if not is_made and count_matches(present, names) < len(names):
         if _is_positional(loaded, role, names, given):
             return given.to_numpy()
-        is_made = bool(recipe.variables)
-    table = read_frame(given, recipe.variables if is_made else names, role, from_file=False)
-    labelled = [name for name in table.columns if is_made and name in loaded.labels]
-    numbers = read_numbers(table, [n for n in table.columns if n not in labelled], None, ())[0]
+        is_made = bool(recipe.columns)
+    table = read_frame(given, recipe.columns if is_made else names, role, from_file=False)
     if is_made:
-        variables: dict[str, Variable] = {n: _labels(table, n, loaded.labels[n]) for n in labelled}
-        numbers = recipe.build(variables | numbers)
+        numbers = recipe.build({name: _variable(loaded, table, name) for name in recipe.variables})
+    else:
+        numbers = read_numbers(table, names, None, loaded.reading.missing)[0]
     return np.column_stack([numbers[name] for name in names])
+
+
+def _variable(loaded: Loaded, table: RawTable, name: str) -> Variable:
+    """Read a variable of the new rows as the sample's was read."""
+    missing = loaded.reading.missing
+    if is_dates(name):
+        return read_dates(table, column_of(name), missing, loaded.date_orders[name])[0]
+    if name in loaded.labels:
+        return _labels(table, name, loaded.labels[name])
+    return read_numbers(table, [name], loaded.reading.decimal, missing)[0][name]
 
 
 def _is_positional(loaded: Loaded, role: str, names: Sequence[str], frame: "pd.DataFrame") -> bool:
     """Say whether the frame's names cannot be meant as those of the model's columns."""
     roles = loaded.sample.roles
     labels = [label for label in frame.columns if isinstance(label, str)]
-    known = [roles.y, *roles.x, *roles.z, *roles.w, *loaded.recipes[role].variables]
+    known = [roles.y, *roles.x, *roles.z, *roles.w, *loaded.recipes[role].columns]
     unnamed = list(names) == [f"{role}{k + 1}" for k in range(len(names))]
-    alone = len(names) == 1 and loaded.recipes[role].variables in ((), tuple(names))
+    alone = len(names) == 1 and loaded.recipes[role].columns in ((), tuple(names))
     free = not labels or ((unnamed or alone) and not count_matches(labels, known))
     return free and frame.shape[1] in (1, len(names))
 

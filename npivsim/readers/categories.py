@@ -14,6 +14,7 @@ from npivsim.readers.columns import Mask, RawColumn, RawTable, RawValue, listing
 from npivsim.readers.notation import (
     PADDING,
     TRUTH_VALUES,
+    are_truths,
     is_amount,
     is_number,
     missing_marks,
@@ -73,7 +74,7 @@ def holds_labels(table: RawTable, name: str, missing: Sequence[str]) -> bool:
                 return False
         elif text not in marks or text == "none":
             words[text] += times
-    if words.keys() <= {*TRUTH_VALUES, "none"}:
+    if are_truths(words.keys() - {"none"}):
         return False
     # Text that hardly repeats is a measurement with its unit, or an identifier.
     return numbers < len(words) <= words.total() / 2 and 4 * of_numbers < words.total()

@@ -56,6 +56,8 @@ class RawTable:
     decimals: frozenset[str] = frozenset()
     #: The words that Stata or SPSS show for a column's numbers.
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    #: The seconds since 1970 of each column that stores dates as numbers of some other kind.
+    dates: Mapping[str, Array] = field(default_factory=dict)
 
     def locate(self, name: str, row: int) -> str:
         """Return the place of one cell, to start a message with."""

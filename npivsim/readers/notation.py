@@ -1,7 +1,7 @@
 """How one cell spells a number, a truth value or a missing value."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from string import ascii_lowercase
 
 from npivsim.readers.columns import RawValue
@@ -43,6 +43,20 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 def missing_marks(extra: Sequence[str]) -> frozenset[str]:
     """Return the usual marks for a missing value and the user's own, in lower case."""
     return MISSING_MARKS | {mark.strip().lower() for mark in extra}
+
+
+def are_truths(texts: Iterable[str]) -> bool:
+    """Say whether texts in lower case are all true or false, with no two labels taken for one.
+
+    A letter may share its meaning only with its own word: beside F and T, N is a third label.
+    """
+    found = set(texts)
+    return found <= TRUTH_VALUES.keys() and all(
+        other.startswith(letter)
+        for letter in found & set("tfyn")
+        for other in found
+        if TRUTH_VALUES[other] == TRUTH_VALUES[letter]
+    )
 
 
 def parse_number(text: str, decimal: str) -> float | None:

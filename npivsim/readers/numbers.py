@@ -12,6 +12,7 @@ from npivsim.readers.columns import Mask, RawColumn, RawTable, RawValue, quote
 from npivsim.readers.notation import (
     PADDING,
     TRUTH_VALUES,
+    are_truths,
     is_amount,
     is_number,
     missing_marks,
@@ -85,8 +86,7 @@ def _read_column(
     if isinstance(column, np.ndarray):
         return _Readings([], dict.fromkeys(allowed, column))
     texts, stored = _split(column.distinct, marks)
-    truths = _read_truths(texts)
-    if truths is not None and not np.any(np.isfinite(stored) & ~np.isin(stored, (0, 1))):
+    if (truths := _read_truths(texts, stored)) is not None:
         parsed: dict[str, Array | None] = dict.fromkeys(allowed, truths)
     else:
         parsed = {decimal: _parse_all(texts, decimal) for decimal in allowed}
@@ -107,12 +107,14 @@ def _split(column: Sequence[RawValue], marks: frozenset[str]) -> tuple[list[str]
     return ["" if text.lower() in marks else text for text in stripped], stored
 
 
-def _read_truths(texts: list[str]) -> Array | None:
+def _read_truths(texts: list[str], stored: Array) -> Array | None:
     """Read TRUE and FALSE only where a column has nothing else: a 'no' among wages is an error."""
-    try:
-        return np.array([TRUTH_VALUES[text.lower()] if text else np.nan for text in texts])
-    except KeyError:
+    if not all(text.lower() in TRUTH_VALUES for text in texts if text):
         return None
+    numbers = [str(each).removesuffix(".0") for each in stored[np.isfinite(stored)].tolist()]
+    if not are_truths([*(text.lower() for text in texts if text), *numbers]):
+        return None
+    return np.array([TRUTH_VALUES[text.lower()] if text else np.nan for text in texts])
 
 
 def _parse_all(texts: list[str], decimal: str) -> Array | None:

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from npivsim.errors import InputError, suggest
 from npivsim.readers.clean_text import read_clean
 from npivsim.readers.columns import RawTable
+from npivsim.readers.dates import ORDERS
 from npivsim.readers.decoding import decode
 from npivsim.readers.delimited import read_delimited
 from npivsim.readers.packing import unpack
@@ -48,6 +49,8 @@ class Reading:
     sheet: str | None = None
     #: Marks for missing values, beside the usual ones.
     missing: tuple[str, ...] = ()
+    #: The order of the parts of a date such as 3/1/2002.
+    dates: str | None = None
 
     @classmethod
     def checked(cls, options: Mapping[str, Any]) -> "Reading":
@@ -63,6 +66,10 @@ class Reading:
             if decimal.lower() not in _DECIMAL_MARKS:
                 raise InputError(f"--decimal {decimal!r} is not a decimal mark. Give '.' or ','.")
             texts["decimal"] = _DECIMAL_MARKS[decimal.lower()]
+        if (order := texts.get("dates")) is not None:
+            if order.lower() not in ORDERS:
+                raise InputError(f"--dates {order!r} is not an order of dates. Give mdy or dmy.")
+            texts["dates"] = order.lower()
         marks = [marks] if isinstance(marks, str | int | float) else marks
         return cls(**texts, missing=tuple(map(str, marks)))
 

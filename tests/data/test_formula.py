@@ -106,7 +106,8 @@ def test_rows_are_dropped_before_any_transformation(data):
     [
         ("", "needs one ~ outside"),
         ("y ~ a ~ b", "needs one ~ outside"),
-        ("y + a ~ b", "one outcome"),
+        ("y, a ~ b", "one outcome"),
+        ("~ b", "one outcome"),
         ("y ~ a + [b]", "one ~ inside"),
         ("y ~ a + [b ~ ]", "both sides"),
         ("y ~ a + [b ~ w", "without its partner"),

@@ -1,0 +1,106 @@
+"""Find the columns that are compared as dates, and refuse comparisons that can only be slips."""
+
+import ast
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from npivsim.data.snippets import Snippet, column_at
+from npivsim.errors import InputError, suggest
+from npivsim.numerics.arrays import Array
+from npivsim.readers.categories import Labels, Variables, read_labels
+from npivsim.readers.columns import RawTable, quote
+from npivsim.readers.dates import column_of, given_date, has_date_shape, holds_dates, is_dates
+from npivsim.readers.notation import parse_number
+
+
+def may_be_dates(snippets: Iterable[Snippet]) -> set[str]:
+    """Return the columns that could be used as dates, before any data are read."""
+    names: set[str | None] = set()
+    for snippet in snippets:
+        names |= snippet.compared_with_text() | set(map(column_at, snippet.date_parts()))
+        names |= {column_at(side) for side, other, _ in snippet.sides() if column_at(other)}
+    return {name for name in names if name is not None}
+
+
+def date_columns(snippets: Sequence[Snippet], table: RawTable) -> frozenset[str]:
+    """Return the columns that are used as dates."""
+    names: set[str | None] = set()
+    for snippet in snippets:
+        names.update(map(column_at, snippet.date_parts()))
+        for name, value, ordered in snippet.comparisons():
+            if not isinstance(value, str) or name in names:
+                continue
+            if ordered and has_date_shape(value):
+                names.add(name)
+            elif holds_dates(table, name):
+                # To ask for one of a column's own labels needs no reading of them as dates.
+                is_label = not ordered and value in read_labels(table, name, ())[0].names
+                names.add(None if is_label else name)
+        for side, other, _ in snippet.sides():
+            pair = column_at(side), column_at(other)
+            if all(name is not None and holds_dates(table, name) for name in pair):
+                names.update(pair)
+    return frozenset(name for name in names if name is not None)
+
+
+def check_comparisons(snippet: Snippet, variables: Variables, table: RawTable) -> list[str]:
+    """Refuse a comparison that cannot mean what it says, and return notes on doubtful ones."""
+    notes = []
+    for side, other, _ in snippet.sides():
+        written = ast.unparse(other).replace(" ", "")
+        if column_at(side) in table.dates and has_date_shape(written):
+            raise InputError(f"{written} is arithmetic. Write a date in quotes, like '2002-03-01'.")
+    for name, value, ordered in snippet.comparisons():
+        values = variables[name]
+        if isinstance(values, Labels):
+            _check_label(name, values, value, ordered)
+        elif is_dates(name) and isinstance(value, str):
+            notes += _note_later_rows(column_of(name), values, value)
+        elif name in table.dates:
+            notes.append(
+                f"Column '{name}' holds dates, and {value!r} was compared with the numbers in "
+                "which the file stores them. To compare dates, write one like '2002-03-01'."
+            )
+    return notes
+
+
+def _check_label(name: str, labels: Labels, value: object, ordered: bool) -> None:
+    if not isinstance(value, str) and labels.integers() is not None:
+        return
+    if not isinstance(value, str) or not (ordered or value in labels.names):
+        advice = suggest(str(value), labels.names)
+        raise InputError(f"Column '{name}' has no label {value!r}.{advice}")
+    if not ordered:
+        return
+    texts = sorted({*labels.names, value})
+    if list(labels.names) != sorted(labels.names) or texts != sorted(texts, key=_by_number):
+        raise InputError(
+            f"Column '{name}' is not in alphabetical order, so it cannot be compared by size with "
+            f"the text {quote(value)}. Compare with a number, or list the labels: {name} in [...]."
+        )
+
+
+def _by_number(text: str) -> list[str | float]:
+    """Return a key by which wave 2 comes before wave 10, and 9:30 before 10:00."""
+    if (number := parse_number(text, ".")) is not None:
+        return ["", number]
+    return [float(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", text))]
+
+
+def _note_later_rows(name: str, seconds: Array, text: str) -> list[str]:
+    """Tell that a day, a month or a year stands for its first moment, where that matters."""
+    start = np.datetime64(int(given_date(text)), "s")
+    fields = len(re.findall(r"\d+|[a-z]{3,}", text.lower()))
+    if ":" in text:
+        return []
+    unit = "D" if fields > 2 or len(text) == 8 else "M" if fields == 2 else "Y"
+    end = start.astype(f"datetime64[{unit}]") + (3 if "q" in text.lower() else 1)
+    low, high = (each.astype("datetime64[s]").astype(float) for each in (start, end))
+    if not ((seconds > low) & (seconds < high)).any():
+        return []
+    return [
+        f"{quote(text)} stands for its first moment, {str(start).replace('T', ' ')}, and column "
+        f"'{name}' has later times within it. To take those too, write {name} < '{end}'."
+    ]
