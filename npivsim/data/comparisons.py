@@ -2,11 +2,12 @@
 
 import ast
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from npivsim.data.snippets import Snippet, column_at
+from npivsim.data.snippets import Snippet, column_at, constants
 from npivsim.errors import InputError, suggest
 from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import Labels, Variables, read_labels
@@ -20,7 +21,7 @@ def may_be_dates(snippets: Iterable[Snippet]) -> set[str]:
     names: set[str | None] = set()
     for snippet in snippets:
         names |= snippet.compared_with_text() | set(map(column_at, snippet.date_parts()))
-        names |= {column_at(side) for side, other, _ in snippet.sides() if column_at(other)}
+        names |= {column_at(side) for side, _, other in snippet.sides() if column_at(other)}
     return {name for name in names if name is not None}
 
 
@@ -38,7 +39,7 @@ def date_columns(snippets: Sequence[Snippet], table: RawTable) -> frozenset[str]
                 # To ask for one of a column's own labels needs no reading of them as dates.
                 is_label = not ordered and value in read_labels(table, name, ())[0].names
                 names.add(None if is_label else name)
-        for side, other, _ in snippet.sides():
+        for side, _, other in snippet.sides():
             pair = column_at(side), column_at(other)
             if all(name is not None and holds_dates(table, name) for name in pair):
                 names.update(pair)
@@ -48,22 +49,28 @@ def date_columns(snippets: Sequence[Snippet], table: RawTable) -> frozenset[str]
 def check_comparisons(snippet: Snippet, variables: Variables, table: RawTable) -> list[str]:
     """Refuse a comparison that cannot mean what it says, and return notes on doubtful ones."""
     notes = []
-    for side, other, _ in snippet.sides():
+    for side, _, other in snippet.sides():
         written = ast.unparse(other).replace(" ", "")
         if column_at(side) in table.dates and has_date_shape(written):
             raise InputError(f"{written} is arithmetic. Write a date in quotes, like '2002-03-01'.")
+    for name, text in _ends_of_periods(snippet):
+        notes += _note_later_rows(column_of(name), variables[name], text)
     for name, value, ordered in snippet.comparisons():
         values = variables[name]
         if isinstance(values, Labels):
             _check_label(name, values, value, ordered)
-        elif is_dates(name) and isinstance(value, str):
-            notes += _note_later_rows(column_of(name), values, value)
-        elif name in table.dates:
+        elif name in table.dates and not _holds_years(values, table.dates[name]):
             notes.append(
                 f"Column '{name}' holds dates, and {value!r} was compared with the numbers in "
                 "which the file stores them. To compare dates, write one like '2002-03-01'."
             )
     return notes
+
+
+def _holds_years(numbers: Array, seconds: Array) -> bool:
+    """Stata's yearly dates are stored as the years themselves."""
+    years = seconds[np.isfinite(seconds)].astype("datetime64[s]").astype("datetime64[Y]")
+    return bool(np.isin(numbers[np.isfinite(numbers)], years.astype(int) + 1970).all())
 
 
 def _check_label(name: str, labels: Labels, value: object, ordered: bool) -> None:
@@ -89,7 +96,15 @@ def _by_number(text: str) -> list[str | float]:
     return [float(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", text))]
 
 
-def _note_later_rows(name: str, seconds: Array, text: str) -> list[str]:
+def _ends_of_periods(snippet: Snippet) -> Iterator[tuple[str, str]]:
+    """Yield the dates and texts of comparisons that may have meant a whole day, month or year."""
+    for side, how, other in snippet.sides():
+        name = column_at(side)
+        if name and is_dates(name) and how not in (ast.Lt, ast.GtE):
+            yield from ((name, text) for text in constants(other) if isinstance(text, str))
+
+
+def _note_later_rows(name: str, seconds: Any, text: str) -> list[str]:
     """Tell that a day, a month or a year stands for its first moment, where that matters."""
     start = np.datetime64(int(given_date(text)), "s")
     fields = len(re.findall(r"\d+|[a-z]{3,}", text.lower()))

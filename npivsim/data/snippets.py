@@ -26,6 +26,10 @@ _SPELLINGS = {"&&": "&", "||": "|", "!": " not ", "^": "**"}
 _BETWEEN_OPERANDS = ("and", "or", "in", "is", "if", "else", "for", "not")
 #: What follows a column's name and a dot without being part of the name.
 _ATTRIBUTE = re.compile(r"\.(?:(?:str|dt|cat)\.\w+|i?loc$|values(?:\.|$))")
+_REVERSED: dict[type[ast.cmpop], type[ast.cmpop]] = {
+    **{ast.Lt: ast.Gt, ast.LtE: ast.GtE},
+    **{ast.Gt: ast.Lt, ast.GtE: ast.LtE},
+}
 _METHODS = {
     **{"lt": ast.Lt, "le": ast.LtE, "gt": ast.Gt, "ge": ast.GtE},
     **{"eq": ast.Eq, "ne": ast.NotEq, "isin": ast.In},
@@ -129,20 +133,19 @@ class Snippet:
         """Return every call of a function or a method."""
         return [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
 
-    def sides(self) -> Iterator[tuple[ast.expr, ast.expr, bool]]:
-        """Yield the sides of each comparison, both ways round, and whether it is by order."""
+    def sides(self) -> Iterator[tuple[ast.expr, type[ast.cmpop], ast.expr]]:
+        """Yield the sides and the operator of each comparison, both ways round."""
         for node in ast.walk(self.tree):
             if isinstance(node, ast.Compare):
                 pairs = pairwise([node.left, *node.comparators])
-                for (left, right), how in zip(pairs, node.ops, strict=True):
-                    ordered = isinstance(how, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
-                    yield from ((left, right, ordered), (right, left, ordered))
+                for (left, right), how in zip(pairs, map(type, node.ops), strict=True):
+                    yield from ((left, how, right), (right, _REVERSED.get(how, how), left))
 
     def comparisons(self) -> Iterator[tuple[str, object, bool]]:
         """Yield each column and constant that are compared, and whether it is by their order."""
-        for side, other, ordered in self.sides():
+        for side, how, other in self.sides():
             if (name := column_at(side)) is not None:
-                yield from ((name, value, ordered) for value in _constants(other))
+                yield from ((name, value, how in _REVERSED) for value in constants(other))
 
     def compared_with_text(self) -> set[str]:
         """Return the columns that are meant as labels, even if they are all yes and no."""
@@ -160,8 +163,8 @@ class Snippet:
         new = copy.deepcopy(self)
         nodes = new.date_parts() + [
             side
-            for side, other, _ in new.sides()
-            if column_at(other) in dated or any(isinstance(c, str) for c in _constants(other))
+            for side, _, other in new.sides()
+            if column_at(other) in dated or any(isinstance(c, str) for c in constants(other))
         ]
         for node in nodes:
             if isinstance(node, ast.Name) and (name := column_at(node)) in dated:
@@ -174,7 +177,8 @@ def column_at(node: ast.AST) -> str | None:
     return named(node.id) if isinstance(node, ast.Name) else None
 
 
-def _constants(node: ast.expr) -> Iterator[object]:
+def constants(node: ast.expr) -> Iterator[object]:
+    """Yield the constant that a node is, or those that it lists."""
     for item in node.elts if isinstance(node, ast.List | ast.Tuple | ast.Set) else [node]:
         try:
             yield ast.literal_eval(item)

@@ -15,6 +15,8 @@ from npivsim.numerics.arrays import Array, Indices
 RawValue: TypeAlias = str | float
 Mask: TypeAlias = NDArray[np.bool_]
 
+MOST_ROWS = 100_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class RawColumn:
@@ -78,6 +80,12 @@ class RawTable:
     def flag(self, name: str) -> str:
         """Return an option's name as this table's user would write it."""
         return f"--{name}" if self.from_file else f"`{name}`"
+
+
+def require_rows(rows: int, source: str) -> None:
+    """Refuse a file that says it has too many rows, before they are unpacked."""
+    if rows > MOST_ROWS:
+        raise InputError(f"{source} has {rows:,} rows, and the limit is {MOST_ROWS:,}.")
 
 
 def quote(cell: object) -> str:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from npivsim.errors import InputError
 from npivsim.readers.columns import RawTable, count, count_matches, find_columns, quote
@@ -22,16 +23,24 @@ from npivsim.readers.notation import is_number
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_EMPTY_LINE = re.compile(r'\n[ \t,;|"]*+(?=\n)')
+#: Excel may save all of a sheet's million rows, as separators alone.
+MOST_EMPTY_LINES = 2_000_000
+MOST_LINES, LONGEST_LINE = 20_000_000, 2_000_000
+_MANY_LINES = 100_000
 
 
 def read_delimited(
     text: str, wanted: Sequence[str], source: str, separator: str | None
 ) -> RawTable:
     """Return the wanted columns."""
-    lines = io.StringIO(text, newline=None).readlines()
+    lines = _lines(text, source)
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         separator, lines[0] = separator or hint[1], "\n"
     separator = _parse_separator(separator) if separator else _detect_separator(lines, wanted)
+    if len(lines) > _MANY_LINES and (top := _top_rows(lines, separator)):
+        # A misspelt name is told at once.
+        find_columns(list(map(str, top[find_header(top, wanted)].cells)), wanted, source)
     rows, notes = _split(lines, separator, source)
     layout = find_layout(rows, wanted, source, "line")
     if _has_row_names(layout, lines, separator):
@@ -46,6 +55,24 @@ def read_delimited(
     return RawTable(source, columns, positions, numbers, "line", separator, tuple(notes))
 
 
+def _lines(text: str, source: str) -> list[str]:
+    """Split the text, unless it is so large that only a mistake can have made it."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    total = text.count("\n")
+    if total > MOST_EMPTY_LINES and any(islice(_EMPTY_LINE.finditer(text), MOST_EMPTY_LINES, None)):
+        raise InputError(f"{source} has over {MOST_EMPTY_LINES:,} empty lines. Remove them.")
+    if total > MOST_LINES:
+        raise InputError(
+            f"{source} has {total:,} lines. Beyond {MOST_LINES:,}, a text file must be UTF-8 with "
+            "the named columns in its header, and one row of data on each line below it."
+        )
+    lines = io.StringIO(text).readlines()
+    if (longest := max(lines, key=len, default="")) and len(longest) > LONGEST_LINE:
+        place = f"{source}, line {lines.index(longest) + 1}"
+        raise InputError(f"{place} has {len(longest):,} characters, of {LONGEST_LINE:,} at most.")
+    return lines
+
+
 def _parse_separator(given: str) -> str:
     separator = _NAMED.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\r\n\0':
@@ -58,10 +85,9 @@ def _parse_separator(given: str) -> str:
 
 def _detect_separator(lines: list[str], wanted: Sequence[str]) -> str:
     """Return the separator that shows the wanted names above rows of the header's width."""
-    top = [line for line in lines[: 5 * HEADER_SEARCH] if line.strip()][:HEADER_SEARCH]
 
     def merit(separator: str) -> tuple[int, bool, bool]:
-        rows = [row for row in _records(top, separator, strict=False)[0] if row.cells]
+        rows = _top_rows(lines, separator)
         if not rows:
             return 0, False, False
         index = find_header(rows, wanted)
@@ -73,6 +99,11 @@ def _detect_separator(lines: list[str], wanted: Sequence[str]) -> str:
         return matches, named and surplus == 0, named
 
     return max(_SEPARATORS, key=merit)
+
+
+def _top_rows(lines: list[str], separator: str) -> list[SheetRow]:
+    top = [line for line in lines[: 5 * HEADER_SEARCH] if line.strip()][:HEADER_SEARCH]
+    return [row for row in _records(top, separator, strict=False)[0] if row.cells]
 
 
 def _records(

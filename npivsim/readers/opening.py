@@ -91,11 +91,16 @@ def read_table(
             # Importing pandas takes longer than reading most CSV files.
             from npivsim.readers.binary import read_binary
 
-            return read_binary(kind, file, wanted, source, reading.sheet)
+            return read_binary(kind, file, wanted, as_text, source, reading.sheet)
     except FileNotFoundError as error:
         similar = suggest(path.name, (other.name for other in path.parent.glob("*.*")))
         advice = similar if similar.endswith("?") else ""
         raise InputError(f"{source} does not exist.{advice}") from error
+    except MemoryError:
+        raise InputError(
+            f"{source} is too large for the memory that is free. Save only the rows and columns "
+            "that the model needs, best as Parquet."
+        ) from None
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror or error}.") from error
 
