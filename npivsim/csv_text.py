@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -13,6 +13,8 @@ Row: TypeAlias = dict[str, str]
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*([eE][-+]?\d+)?|inf)")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+#: After a comma: the start of a field that may need its guard.
+_SUSPECT = re.compile(r",(?:[ =+@\t']|-(?!(?:inf|\d+\.?\d*(?:e[-+]\d+)?),))")
 
 
 def number(text: str) -> float:
@@ -39,23 +41,27 @@ def field_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def as_rows(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> list[Row]:
-    """Return records as they would read back from a file with these columns."""
-    return [{name: field_text(record.get(name)) for name in columns} for record in records]
-
-
 def to_csv(lines: Iterable[Iterable[str]]) -> str:
     """Write lines of fields. Text that a spreadsheet would run as a formula gets a leading '."""
+    rows = list(map(tuple, lines))
+    # Nearly every file has no field to quote or to guard, and is then written several times faster.
+    joined = "".join([",".join(row) + "\n" for row in rows])
+    fields = "," + joined.replace("\n", ",")
+    is_plain = fields.count(",") == sum(map(len, rows)) + 1 and min(map(len, rows), default=0) > 1
+    if is_plain and '"' not in joined and "\r" not in joined and not _SUSPECT.search(fields):
+        return joined
     written: list[str] = []
     # csv may quote a carriage return only if it is part of the line's own ending.
     writer = csv.writer(SimpleNamespace(write=written.append), lineterminator="\r\n")
-    writer.writerows(map(_guard, line) for line in lines)
+    writer.writerows(map(_guard, line) for line in rows)
     return "".join(line.removesuffix("\r\n") + "\n" for line in written)
 
 
 def from_csv(text: str) -> tuple[list[str], list[Row]]:
     """Return the columns and the rows that `to_csv` wrote."""
-    lines = ([each.removeprefix("'") for each in line] for line in csv.reader(io.StringIO(text)))
+    lines: Iterator[list[str]] = csv.reader(io.StringIO(text))
+    if "'" in text:
+        lines = ([each.removeprefix("'") for each in line] for line in lines)
     columns = next(lines, [])
     return columns, [dict(zip(columns, line, strict=True)) for line in lines if line]
 

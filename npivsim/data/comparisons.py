@@ -13,7 +13,7 @@ from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import Labels, Variables, read_labels
 from npivsim.readers.columns import RawTable, quote
 from npivsim.readers.dates import column_of, given_date, has_date_shape, holds_dates, is_dates
-from npivsim.readers.notation import parse_number
+from npivsim.readers.notation import is_number, parse_number
 
 
 def may_be_dates(snippets: Iterable[Snippet]) -> set[str]:
@@ -82,7 +82,9 @@ def _check_label(name: str, labels: Labels, value: object, ordered: bool) -> Non
     if not ordered:
         return
     texts = sorted({*labels.names, value})
-    if list(labels.names) != sorted(labels.names) or texts != sorted(texts, key=_by_number):
+    is_alphabetical = list(labels.names) == sorted(labels.names)
+    numbers_with_words = all(map(is_number, labels.names)) and not is_number(value)
+    if numbers_with_words or not is_alphabetical or texts != sorted(texts, key=_by_number):
         raise InputError(
             f"Column '{name}' is not in alphabetical order, so it cannot be compared by size with "
             f"the text {quote(value)}. Compare with a number, or list the labels: {name} in [...]."

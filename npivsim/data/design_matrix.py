@@ -116,9 +116,9 @@ def named_terms(roles: Roles, variables: Variables, intercept: bool) -> DesignMa
     if len(keys) > len(columns):
         twice = next(key for key in keys if keys.count(key) > 1)
         raise InputError(f"A dummy would be called {quote(twice)}, as a column is. Rename that.")
-    recipes = (Transform(role, partial(_expand, role, whole)) for role in (roles.x, roles.z))
+    of_x, of_z = (Transform(role, partial(_expand, role, whole)) for role in (roles.x, roles.z))
     return DesignMatrix(
-        replace(roles, x=x, w=w), columns, frozenset(columns.keys() - names), *recipes
+        replace(roles, x=x, w=w), columns, frozenset(columns.keys() - names), of_x, of_z
     )
 
 

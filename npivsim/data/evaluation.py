@@ -184,7 +184,7 @@ def _plain(value: Any) -> Any:
 
 def _like(column: Any, value: Any, ordered: bool = False) -> Any:
     """Return a constant as a date beside dates, and a whole number as a label beside text."""
-    if isinstance(value, str) and pd.api.types.is_datetime64_dtype(getattr(column, "dtype", None)):
+    if isinstance(value, str) and hasattr(column, "dtype") and column.dtype.kind == "M":
         return _moments(np.array([given_date(value)]))[0]
     if isinstance(value, int | float) and not ordered and _is_text(column):
         return f"{value}".removesuffix(".0")

@@ -40,7 +40,9 @@ class Condition:
         frame = as_frame(names, variables, self.snippet.compared_with_text(), nullable=True)
         try:
             with np.errstate(all="ignore"):
-                scope = evaluation.context(len(frame)) | dict(frame.items())
+                scope = evaluation.context(len(frame)) | {
+                    name: frame[name] for name in frame.columns
+                }
                 held = eval(evaluation.code(self.snippet), scope)
             if column_at(self.snippet.tree) is not None:
                 held = as_truth(held)

@@ -177,7 +177,8 @@ class Regressions:
         if change is None:
             return [self._line(each) for each in self._values(names)], np.eye(len(names))
         lines = np.ascontiguousarray(change(columns)[:, own].T)
-        return [each.__getitem__ for each in lines], np.linalg.inv(change.transform[own, own])
+        back = np.asarray(np.linalg.inv(change.transform[own, own]), dtype=np.float64)
+        return [each.__getitem__ for each in lines], back
 
     def _line(self, values: Array) -> Term:
         origin = self.sample.mean(values) if self.constant else 0.0

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.model.conditioning import RestoredFit, conditioned, orthonormaliser
-from npivsim.model.fit import Basis, Fit
+from npivsim.model.conditioning import Conditioned, conditioned, orthonormaliser
+from npivsim.model.fit import Basis
 from npivsim.model.method import Method, Operator, Solved, role_refusal
 from npivsim.model.options import BOOLEAN, between, option
 from npivsim.model.sample import Roles, Sample
@@ -43,13 +43,11 @@ class Ols(Method):
     def numbers_per_row(cls, n: int) -> int:
         return 20
 
-    def prepare(self, sample: Sample) -> Operator:
-        if change := conditioned(sample, self.intercept):
-            return Solved(RestoredFit(self._fit(change.sample), change))
-        return Solved(self._fit(sample))
+    def conditioned_sample(self, sample: Sample) -> Conditioned | None:
+        return conditioned(sample, self.intercept)
 
-    def _fit(self, sample: Sample) -> Fit:
-        return two_stage_fit(sample, self._line(sample), self._instruments(sample))
+    def prepare(self, sample: Sample) -> Operator:
+        return Solved(two_stage_fit(sample, self._line(sample), self._instruments(sample)))
 
     def _instruments(self, sample: Sample) -> Span | None:
         return None
@@ -100,7 +98,7 @@ class Liml(Tsls):
 
     fuller: float = option(_FULLER, "Fuller's constant, usually 1 or 4; 0 is plain LIML", 0.0)
 
-    def _fit(self, sample: Sample) -> Fit:
+    def prepare(self, sample: Sample) -> Operator:
         span, line = self._instruments(sample), self._line(sample)
         projection, whole = Projection(sample, line, span), Projection(sample, line, None)
         freedom = sample.n - sample.absorbed - span.rank
@@ -114,4 +112,4 @@ class Liml(Tsls):
         if span.rank >= len(rounding) and (np.abs(factor.diagonal()) > rounding).all():
             whitened = np.linalg.solve(factor.T, projected.T)
             least = np.linalg.svd(whitened, compute_uv=False)[-1] ** 2
-        return TwoStageFit(projection, 1 / (1 - least) - self.fuller / freedom)
+        return Solved(TwoStageFit(projection, 1 / (1 - least) - self.fuller / freedom))

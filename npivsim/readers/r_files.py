@@ -142,8 +142,8 @@ def _column(value: _RValue, place: str) -> Column:
         # rdata's own writer stores a missing level as 0.
         codes = np.nan_to_num(value.numbers()).astype(int).clip(0) - 1
         levels = RawColumn.of([*value.texts("levels"), ""])
-        coded = pd.Categorical.from_codes(levels.codes[codes], pd.Index(levels.distinct))
-        return as_column(pd.Series(coded))
+        names = pd.Index(list(map(str, levels.distinct)))
+        return as_column(pd.Series(pd.Categorical.from_codes(levels.codes[codes], names)))
     if "integer64" in classes:
         whole = np.ascontiguousarray(value.value, dtype=float).view(np.int64)
         return as_column(pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)))

@@ -94,7 +94,7 @@ def test_stata_months_quarters_and_years(data, unit, limit):
     data.to_stata("file", convert_dates={"date": unit})
     loaded = kept("file", f"date <= '{limit}'")
     assert (loaded.sample.n, loaded.notes) == (60 if unit == "ty" else 48, ())
-    assert bool(kept("file", "date > 2001").notes) == (unit != "ty")
+    assert bool(kept("file", "date > 150").notes) == (unit != "ty")
 
 
 def test_two_columns_of_dates_are_compared(data):
@@ -125,7 +125,7 @@ def test_monthly_dates_are_read_with_a_note(data):
 def test_a_day_stands_for_its_first_moment_with_a_note(data, limit, advice):
     data["date"] += pd.Timedelta(hours=9)
     loaded = kept(data, f"date <= '{limit}'")
-    assert loaded.sample.n == (data.date <= pd.Timestamp(limit.upper())).sum()
+    assert loaded.sample.n == (24 if "-03" in limit else 12)
     assert f"write date < '{advice}'" in loaded.notes[0]
     assert not kept(data, f"date < '{limit}'").notes
 

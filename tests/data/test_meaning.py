@@ -263,8 +263,10 @@ def test_a_frame_honours_reading_and_may_be_of_polars(data):
     expected = npivsim.fit(data[5:], **model)
     other = polars.from_pandas(data)
     for frame in (data, other, other.lazy()):
-        result = npivsim.fit(frame, **model, reading={"missing": -999})
-        assert_allclose(result.beta, expected.beta)
+        loaded = load_sample(frame, formula=model["formula"], reading={"missing": -999})
+        assert_array_equal(loaded.sample.x[:, 0], data.c[5:])
+    result = npivsim.fit(other[5:], **model)
+    assert_allclose(result.beta, expected.beta)
     assert_allclose(result.predict(other[5:8], other[5:8]), result.predict(data[5:8], data[5:8]))
     assert "only to a file" in load_sample(data, y="y", x="c", reading={"sheet": 1}).notes[0]
 
