@@ -11,6 +11,7 @@ from npivsim.errors import EstimationError, InputError, NpivsimError, RunError
 from npivsim.version import __version__
 
 if TYPE_CHECKING:
+    from npivsim.calibration.api import Calibration, calibrate
     from npivsim.fitting.api import fit
     from npivsim.fitting.result import FitResult
     from npivsim.plugins import distribution, estimator
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from npivsim.runs.study_result import StudyResult
 
 __all__ = [
+    "Calibration",
     "Estimate",
     "EstimationError",
     "FitResult",
@@ -27,6 +29,7 @@ __all__ = [
     "RunError",
     "StudyResult",
     "__version__",
+    "calibrate",
     "distribution",
     "estimator",
     "fit",
@@ -35,9 +38,11 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Calibration": "calibration.api",
     "Estimate": "plugins.estimate",
     "FitResult": "fitting.result",
     "StudyResult": "runs.study_result",
+    "calibrate": "calibration.api",
     "distribution": "plugins",
     "estimator": "plugins",
     "fit": "fitting.api",

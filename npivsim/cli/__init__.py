@@ -4,6 +4,7 @@ import click
 
 from npivsim.cli import (
     authoring,
+    calibrate_command,
     draws_command,
     figure_commands,
     fit_command,
@@ -23,6 +24,7 @@ from npivsim.version import __version__
         figure_commands.plot,
         figure_commands.report,
         fit_command.fit,
+        calibrate_command.calibrate,
         authoring.list_,
         authoring.init,
         authoring.check,

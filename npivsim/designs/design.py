@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from npivsim.designs import joint
+from npivsim.designs.data_rows import DataRows, centred, computed_columns, data_draw
 from npivsim.designs.expressions import (
     GENERATOR,
     SIZE,
@@ -19,11 +21,21 @@ from npivsim.designs.expressions import (
     parse,
     require_name,
 )
-from npivsim.designs.vocabulary import ACROSS_ROWS, DISTRIBUTIONS, FUNCTIONS, JOINT_DRAWS, DrawError
+from npivsim.designs.vocabulary import (
+    ACROSS_ROWS,
+    DATA_DRAWS,
+    DISTRIBUTIONS,
+    FUNCTIONS,
+    JOINT_DRAWS,
+    DrawError,
+)
 from npivsim.errors import InputError
 from npivsim.model.effects import codes_of
 from npivsim.model.sample import Roles, Sample
 from npivsim.numerics.arrays import Array
+
+#: The name of x'beta, with the x of the design's roles and the beta of its truth.
+LINEAR_PART = "x_beta"
 
 
 @dataclass(frozen=True)
@@ -38,12 +50,15 @@ class Recipe:
     variables: tuple[tuple[str, str], ...]
     #: The expression of each parameter that has a label.
     levels: tuple[tuple[str, str], ...] = ()
+    #: Each x with its coefficient, where an expression uses `LINEAR_PART`.
+    linear: tuple[tuple[str, str], ...] | None = None
+    data: DataRows | None = None
 
 
 class RecipeError(InputError):
-    """An entry of a recipe is wrong. `place` is its section and its key."""
+    """An entry of a recipe is wrong. `place` is its path of keys in the design."""
 
-    def __init__(self, message: str, place: tuple[str, str]) -> None:
+    def __init__(self, message: str, place: tuple[str, ...]) -> None:
         super().__init__(message)
         self.place = place
 
@@ -63,6 +78,15 @@ class Design:
         for signature, text in recipe.functions:
             with _at("functions", signature):
                 self._add_function(signature, text)
+        if recipe.linear is not None:
+            with _at("truth", "beta"):
+                terms = [parse(f"{self.context.number(beta)!r} * {x}") for x, beta in recipe.linear]
+            levels = {**self.context.levels, LINEAR_PART: _added(terms)}
+            self.context = replace(self.context, levels=levels)
+        self._columns: list[str] = []
+        self._computed: dict[str, Expression] = {}
+        if recipe.data is not None:
+            self._add_data(recipe.data)
         unclaimed = ACROSS_ROWS.keys() - self.context.functions.keys()
         self._draws = {name: ACROSS_ROWS[name] for name in sorted(unclaimed)} | self._draws
         for key, text in recipe.variables:
@@ -86,6 +110,22 @@ class Design:
                 scope[names[0]] = np.full(size, values) if np.ndim(values) == 0 else values
         return {name: scope[name] for name in self.names}
 
+    @cached_property
+    def _data(self) -> Mapping[str, Array]:
+        assert self.recipe.data is not None
+        return computed_columns(self.recipe.data, self._computed)
+
+    def _add_data(self, data: DataRows) -> None:
+        with _at("data", "columns"):
+            self._columns = [require_name(name) for name in data.names]
+        for name, text in data.computed:
+            context = replace(self.context.over(*self._columns), draws={"centred": centred})
+            with _at("data", "computed", name):
+                if require_name(name) in self._columns:
+                    raise InputError(f"'{name}' is already a column.")
+                self._computed[name] = context.compile(text)
+            self._columns.append(name)
+
     def _add_function(self, signature: str, text: str) -> None:
         match = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", signature)
         if match is None:
@@ -105,7 +145,7 @@ class Design:
 
     def _add_variables(self, key: str, text: str) -> None:
         names, tree = _names(key), parse(text)
-        if len(names) > 1 or _called(self.context.resolved(tree)) in JOINT_DRAWS:
+        if len(names) > 1 or _called(self.context.resolved(tree)) in JOINT_DRAWS | DATA_DRAWS:
             tree = self.context.resolved(tree)
         for name in names:
             if name in (*self.names, *self.context.constants, *self.context.levels):
@@ -128,6 +168,8 @@ class Design:
                 return joint.brownian(self.paths[names[0]])
             if called in self._draws and called not in DISTRIBUTIONS:
                 return context.draw(called, tree, len(names))
+            if called in DATA_DRAWS and called not in self.context.functions:
+                return data_draw(context, tree, names, self._columns, lambda: self._data)
         expression = context.build(tree)
         if len(names) > 1:
             raise InputError(f"several names need a joint draw: {'; '.join(JOINT_DRAWS.values())}.")
@@ -192,6 +234,14 @@ def assemble(variables: Mapping[str, Array], roles: Roles) -> Sample:
     return Sample(column(roles.y), x, z, w, roles, clusters, weights, effects)
 
 
+def _added(terms: list[ast.expr]) -> ast.expr:
+    """Return the sum as a balanced tree, which stays shallow with hundreds of terms."""
+    if len(terms) < 2:
+        return terms[0] if terms else ast.Constant(0)
+    half = len(terms) // 2
+    return ast.BinOp(_added(terms[:half]), ast.Add(), _added(terms[half:]))
+
+
 def _called(tree: ast.expr) -> str:
     """Return the name that an expression calls with arguments by position, if it is such a call."""
     match tree:
@@ -208,8 +258,8 @@ def _names(text: str) -> list[str]:
 
 
 @contextmanager
-def _at(section: str, key: str) -> Iterator[None]:
+def _at(*place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise RecipeError(str(error), (section, key)) from None
+        raise RecipeError(str(error), place) from None

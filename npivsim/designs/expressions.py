@@ -18,12 +18,14 @@ import numpy as np
 
 from npivsim.designs.vocabulary import (
     CONSTANTS,
+    DATA_DRAWS,
     DISTRIBUTIONS,
     FUNCTIONS,
     JOINT_DRAWS,
     Distribution,
     DrawError,
     discrete,
+    natural_spline,
 )
 from npivsim.errors import InputError, suggest
 from npivsim.numerics.bases import midpoints
@@ -226,7 +228,11 @@ class Context:
             raise InputError(f"{name} must stand alone, as in {JOINT_DRAWS[name]}.")
         if self.draws is not None and name in self.draws:
             return self.draw(name, node, 1)
-        if name == "discrete" and self.draws is not None:
+        if name in DATA_DRAWS:
+            raise InputError(f"{name} must stand alone, as in {DATA_DRAWS[name]}.")
+        if name == "spline":
+            return self._spline(*_arguments(node, ("z", "knots", "values")))
+        if name == "discrete" and "normal" in (self.draws or ()):
             return self._discrete(node)
         if name in self.levels:
             if not isinstance(function_name := self.levels[name], ast.Name):
@@ -234,8 +240,8 @@ class Context:
             return self._level(name, ast.Call(function_name, node.args, node.keywords))
         if name in (*DISTRIBUTIONS, "discrete"):
             raise InputError(f"{name} is a random draw, which only a design's variables may use.")
-        draws = [*(self.draws or ()), "discrete", *JOINT_DRAWS]
-        known = [*self.functions, *FUNCTIONS, "sum", "integral", *draws]
+        draws = [*(self.draws or ()), "discrete", *JOINT_DRAWS, *DATA_DRAWS]
+        known = [*self.functions, *FUNCTIONS, "sum", "integral", "spline", *draws]
         raise InputError(f"unknown function '{name}'.{suggest(name, known)}")
 
     def draw(self, name: str, node: ast.Call, columns: int) -> Expression:
@@ -255,10 +261,23 @@ class Context:
 
         return _combined(evaluate, parts, 1)
 
+    def _spline(self, argument: ast.expr, *lists: ast.expr) -> Expression:
+        knots, values = ([self.number(each) for each in self._entries(node)] for node in lists)
+        if not 2 <= len(knots) == len(values) or knots != sorted(set(knots)):
+            raise InputError(
+                "write spline(z, [0, 1, 3], [0.5, 2, 1]): two or more increasing knots, then the "
+                "value at each."
+            )
+        return self._apply(natural_spline(knots, values), [argument], cost=10)
+
+    def _entries(self, node: ast.expr) -> list[ast.expr]:
+        """Return the entries of a list; none if the node is something else."""
+        node = self.resolved(node)
+        return node.elts if isinstance(node, ast.List) else []
+
     def _discrete(self, node: ast.Call) -> Expression:
         names = ("values", "probabilities")[: max(1, len(node.args) + len(node.keywords))]
-        given = [self.resolved(each) for each in _arguments(node, names)]
-        lists = [each.elts if isinstance(each, ast.List) else [] for each in given]
+        lists = [self._entries(each) for each in _arguments(node, names)]
         if not (count := len(lists[0])) or len(lists[-1]) != count:
             raise InputError(
                 "write discrete([0, 1, 5], [0.5, 0.3, 0.2]): the values, then a probability for "

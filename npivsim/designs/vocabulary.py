@@ -117,11 +117,29 @@ def discrete(
     return drawn
 
 
+def natural_spline(knots: list[float], values: list[float]) -> Callable[[Any], Any]:
+    """Return the natural cubic spline through the points. It is a line beyond the outer knots."""
+    from scipy.interpolate import CubicSpline
+
+    curve = CubicSpline(knots, values, bc_type="natural")
+
+    def spline(points: Any) -> Any:
+        inside = np.clip(points, knots[0], knots[-1])
+        return curve(inside) + curve(inside, 1) * (points - inside)
+
+    return spline
+
+
 #: Draws that must be a variable's whole expression, with their forms.
 JOINT_DRAWS = {
     "multivariate_normal": "a, b: multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]])",
     "unit_square": "a, b: unit_square(density), where functions has density(a, b)",
     "brownian": "path: brownian(100)",
+}
+#: The same for draws from a data file. A study's own function of such a name comes first.
+DATA_DRAWS = {
+    "data_row": "a, b: data_row(), data_row(group) or data_row(group, order, share)",
+    "data_shuffle": "a, b: data_shuffle(), or group, a, b: data_shuffle(group)",
 }
 
 

@@ -1,13 +1,15 @@
 """One replication on its own: its data, or its fits with their tracebacks."""
 
+import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from npivsim.designs.design import columns
 from npivsim.errors import InputError, suggest
-from npivsim.folders.announcement import DRAWS, PENDING
-from npivsim.folders.reading import MANIFEST, read_versioned
+from npivsim.folders.announcement import DRAWS, FINISHED, PENDING, Run
+from npivsim.folders.reading import MANIFEST, read_versioned, stored_study
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.machine import one_thread
 from npivsim.simulation.batch import Event, Task
@@ -17,6 +19,8 @@ from npivsim.study.document import Document
 from npivsim.study.keys import Keys, describe, matches
 from npivsim.study.loading import LoadedStudy, expand_document
 from npivsim.study.references import key_columns
+
+log = logging.getLogger("npivsim")
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,23 @@ def draw_sample(
 
 def study_of_folder(folder: Path, plugins: Sequence[str | Path]) -> LoadedStudy:
     """Load the study as its results were computed, whatever has happened to its file since."""
-    path = folder / MANIFEST if (folder / MANIFEST).is_file() else folder / DRAWS / PENDING
-    return expand_document(Document(str(path), read_versioned(path).get("study")), plugins, {})
+    finished = (folder / MANIFEST).is_file()
+    path = folder / MANIFEST if finished else folder / DRAWS / PENDING
+    content = read_versioned(path)
+    document = Document(str(path), content.get("study"))
+    if not any(design.data for design in stored_study(content, path).designs.values()):
+        return expand_document(document, plugins, {})
+    run = Run.read(folder / DRAWS / (FINISHED if finished else PENDING))
+    if run is not None and os.path.isfile(run.source):  # noqa: PTH113
+        document.folder = Path(run.source).parent
+    loaded = expand_document(document, plugins, {})
+    if run is None:
+        log.warning(f"{folder} has no draws, so it cannot tell whether its data file has changed.")
+    elif not {each.scenario.recipe.data for each in run.scenarios} <= {
+        each.recipe.data for each in loaded.scenarios
+    }:
+        raise InputError(f"the data file of {loaded.name} has changed since the study was run.")
+    return loaded
 
 
 def replay(loaded: LoadedStudy, replication: int, where: Mapping[str, object]) -> Iterator[Replay]:

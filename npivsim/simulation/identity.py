@@ -54,7 +54,14 @@ def scenario_key(scenario: Scenario, seed: int, plugins: Mapping[str, str]) -> s
         (name, value if isinstance(value, str) else value + 0.0)
         for name, value in recipe.parameters
     )
-    texts = [sorted(recipe.functions), recipe.variables, *sorted(recipe.levels)]
+    texts: list[Any] = [
+        sorted(recipe.functions),
+        recipe.variables,
+        *sorted(recipe.levels),
+        recipe.linear,
+    ]
+    if recipe.data is not None:
+        texts += [recipe.data.names, recipe.data.computed, recipe.data.digest]
     return _hash([seed, recipe.label, recipe.n, parameters, texts, used])
 
 

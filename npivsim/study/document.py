@@ -58,6 +58,8 @@ class Document:
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: Where the paths of its data files start.
+    folder: Path = Path()
 
     def describe(self, place: Place, message: str) -> str:
         """Return `file:line: key: message`."""
@@ -75,7 +77,7 @@ def read_document(path: Path, name: str) -> Document:
         raise InputError(f"{name}: cannot read the file: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{name}: the file is over {MAX_BYTES // 1024} KB, the limit for a study.")
-    document = Document(name)
+    document = Document(name, folder=path.parent)
     text = _decode(content, document)
     try:
         _Builder(document, text).build()

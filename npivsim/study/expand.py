@@ -1,14 +1,18 @@
 """Expands a study to scenarios and cells, checking everything that can be checked beforehand."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from npivsim.designs.design import Design, Recipe, RecipeError
+from npivsim.designs.data_file import read_columns
+from npivsim.designs.data_rows import DataRows
+from npivsim.designs.design import LINEAR_PART, Design, Recipe, RecipeError
 from npivsim.designs.expressions import Context
 from npivsim.designs.vocabulary import DrawError
 from npivsim.diagnostics.registry import TESTS
@@ -17,6 +21,7 @@ from npivsim.estimators.registry import configure, find_method, find_option, par
 from npivsim.intervals.registry import require_interval
 from npivsim.model.method import Method, options_of
 from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
 from npivsim.plugins import Extensions
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.keys import RESERVED, key_text, matches
@@ -31,15 +36,16 @@ MAX_SCENARIOS = 1000
 class Expansion:
     """A study's scenarios, and what is odd about it without being wrong."""
 
-    def __init__(self, study: Study, extensions: Extensions) -> None:
+    def __init__(self, study: Study, extensions: Extensions, folder: Path) -> None:
         self._study, self._extensions = study, extensions
         self.warnings: dict[Place, str] = {}
         self._require_modest_size()
         self._tried: set[tuple[str, tuple[tuple[str, str], ...]]] = set()
+        data = _data(study, folder)
         whole = [
             self._scenario(entry, recipe)
             for label, entry in study.designs.items()
-            for recipe in recipes(label, entry)
+            for recipe in recipes(label, entry, data.get(label))
         ]
         self.scenarios = tuple(selected(each, study.estimators) for each in whole)
         self._check_selections(whole)
@@ -190,13 +196,40 @@ class Expansion:
         return values
 
 
-def recipes(label: str, entry: DesignEntry) -> Iterator[Recipe]:
-    """Cross a design's parameters with its sample sizes."""
+def recipes(
+    label: str, entry: DesignEntry, columns: Mapping[str, Array] | None = None
+) -> Iterator[Recipe]:
+    """Cross a design's parameters with its sample sizes.
+
+    `columns` are those of its data file. Without them a recipe can be compiled, but not drawn.
+    """
+    linear, data = _linear_part(label, entry), None
+    if entry.data is not None:
+        data = DataRows(tuple(entry.data.columns), tuple(entry.data.computed.items()))
+        data = data if columns is None else data.holding(columns)
     for *values, n in product(*entry.parameters.values(), entry.n):
         chosen = dict(zip(entry.parameters, values, strict=True))
         levels = tuple(level_texts(entry.parameters, chosen))
         functions, variables = tuple(entry.functions.items()), tuple(entry.variables.items())
-        yield Recipe(label, int(n), tuple(chosen.items()), functions, variables, levels)
+        yield Recipe(
+            label, int(n), tuple(chosen.items()), functions, variables, levels, linear, data
+        )
+
+
+def _linear_part(label: str, entry: DesignEntry) -> tuple[tuple[str, str], ...] | None:
+    """Return each x with its coefficient, if the design uses x_beta and has none of its own."""
+    computed = entry.data.computed if entry.data else {}
+    levels = [each for each in entry.parameters.values() if isinstance(each, dict)]
+    texts = [text for each in (entry.variables, computed, *levels) for text in each.values()]
+    own = [*entry.variables, *entry.parameters, *entry.functions, *computed]
+    used, defined = (LINEAR_PART in re.findall(r"\w+", " ".join(each)) for each in (texts, own))
+    if defined or not used:
+        return None
+    x, beta = entry.roles.x, entry.truth.beta
+    if len(x) != len(beta):
+        message = f"give one value for each x: {len(x)}, not {len(beta)}."
+        raise PlacedError(("designs", label, "truth", "beta"), message)
+    return tuple(zip(x, beta, strict=True))
 
 
 def selected(scenario: Scenario, estimators: Mapping[str, EstimatorEntry]) -> Scenario:
@@ -207,6 +240,33 @@ def selected(scenario: Scenario, estimators: Mapping[str, EstimatorEntry]) -> Sc
         cells = tuple(cell for cell in group.cells if matches(scenario.keys_of(group, cell), where))
         groups += [replace(group, cells=cells)] if cells else []
     return replace(scenario, groups=tuple(groups))
+
+
+def _data(study: Study, folder: Path) -> dict[str, dict[str, Array]]:
+    """Return the columns of each design that has `data`. Paths start from `folder`."""
+    read: dict[tuple[object, ...], dict[str, Array]] = {}
+    found = {}
+    for label, design in study.designs.items():
+        if design.data is not None:
+            _require_no_figure_of_rows(study, label)
+            key = design.data.file, *design.data.columns.items()
+            if key not in read:
+                with at("designs", label, "data"):
+                    read[key] = read_columns(folder / design.data.file, design.data.columns)
+            found[label] = read[key]
+    return found
+
+
+def _require_no_figure_of_rows(study: Study, label: str) -> None:
+    for name, figure in study.figures.items():
+        shown = matches({"design": label}, {"design": figure.where.get("design", label)})
+        for index, layer in enumerate(figure.layers if shown else ()):
+            if layer.draw == "data":
+                raise PlacedError(
+                    ("figures", name, "layers", index),
+                    f"this would copy rows of the data of '{label}' into the results, which never "
+                    "hold them. Remove the layer; `npivsim sample` prints a sample to plot.",
+                )
 
 
 def checked_design(recipe: Recipe, extensions: Extensions, trial: bool = False) -> Design:

@@ -98,7 +98,7 @@ def expand_document(
         own = validated(Study, data)
         study = variation.with_values(own) if variation else own
         study = with_added(study, added, extensions) if added else study
-        expansion = Expansion(study, extensions)
+        expansion = Expansion(study, extensions, document.folder)
         scenarios = expansion.scenarios
         references = References(study, scenarios, extensions)
         if variation:

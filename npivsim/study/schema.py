@@ -21,9 +21,7 @@ from npivsim.study.fields import (
     listed,
 )
 from npivsim.study.figure_specs import Figure
-from npivsim.study.parameters import MAX_POINTS as MAX_POINTS
 from npivsim.study.parameters import Parameter
-from npivsim.study.parameters import Sequence as Sequence
 from npivsim.study.presentation import Published, Rate, Table
 
 MAX_N = 10_000_000
@@ -102,6 +100,25 @@ class Truth(Model):
     """The mean over z of phi's derivative in its first argument; adds that target."""
 
 
+def _columns(given: Any) -> Any:
+    return given if isinstance(given, dict) else {str(name): name for name in listed(given)}
+
+
+class DataEntry(Model):
+    """A data file whose rows the variables draw, with data_row or data_shuffle."""
+
+    file: Label
+    """Its path, from the study's folder. It may have any format that `fit` reads."""
+    columns: Annotated[
+        dict[str, Label],
+        Field(min_length=1),
+        BeforeValidator(_columns, json_schema_input_type=str | list[str] | dict[str, str]),
+    ]
+    """The columns to read: a list, or {name: heading} to give them other names."""
+    computed: dict[str, Text] = Field(default_factory=dict, max_length=1000)
+    """Further columns, as expressions. They are computed once, on the rows of the file."""
+
+
 class DesignEntry(Model):
     """A data-generating process."""
 
@@ -113,6 +130,7 @@ class DesignEntry(Model):
     """
     functions: dict[str, Text] = Field(default_factory=dict)
     """Named functions, as in `phi(z): z**2`."""
+    data: DataEntry | None = None
     variables: dict[str, Text] = Field(min_length=1, max_length=1000)
     """Expressions, drawn in order."""
     roles: RoleNames

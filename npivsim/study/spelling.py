@@ -15,7 +15,7 @@ from npivsim.diagnostics.registry import TESTS
 from npivsim.intervals.registry import INTERVALS
 from npivsim.model.method import Method, options_of
 from npivsim.study.document import Document, Place
-from npivsim.study.figure_specs import Layer
+from npivsim.study.figure_specs import Figure, Layer
 from npivsim.study.parameters import Sequence, is_sequence
 from npivsim.study.presentation import Published, Table
 from npivsim.study.references import TABLE_MEASURES
@@ -84,6 +84,8 @@ class _Speller:
         if model is Table and "measures" in data:
             formulas = data["formulas"] if isinstance(data.get("formulas"), dict) else ()
             data["measures"] = _word(data["measures"], [*TABLE_MEASURES, *formulas])
+        if model is Figure and "measures" in data:
+            data["measures"] = _word(data["measures"], TABLE_MEASURES)
         if model is Published and isinstance(data.get("measures"), dict):
             data["measures"] = self._keys(data["measures"], TABLE_MEASURES, (*place, "measures"))
         return data

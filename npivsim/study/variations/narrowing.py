@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from npivsim.designs.design import Recipe
@@ -44,7 +45,7 @@ def narrowed(
         log.info(f"Left out, since no cell of this run is in them: {', '.join(lost)}.")
     published = study.published
     if published is not None:
-        same = list(_rows([each for each in after if each.recipe in papers]))
+        same = list(_rows([each for each in after if replace(each.recipe, data=None) in papers]))
         published = _published(published, same, changed, _cut_benchmarks(study, before, after))
         if published is None:
             log.info("No cell of this run is one that the paper reports, so none is compared.")

@@ -90,7 +90,9 @@ class Variation:
         changes["title"] = f"{study.title or own.name} ({'; '.join(spelled._phrases())})"
         changes["scorecard"] = "other"
         papers = {
-            recipe for label, entry in own.designs.items() for recipe in recipes(label, entry)
+            replace(recipe, data=None)  # No variation changes a data file.
+            for label, entry in own.designs.items()
+            for recipe in recipes(label, entry)
         }
         study = narrowed(study.model_copy(update=changes), scenarios, kept, papers, [*self.values])
         return study, tuple(kept)

@@ -1,0 +1,214 @@
+"""The text of a calibrated study, with comments for whoever edits it."""
+
+import json
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npivsim.calibration.contenders import Contender
+from npivsim.calibration.scheme import Entry, Scheme
+from npivsim.calibration.tracing import listing
+from npivsim.calibration.truths import TrueModel
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
+
+_WIDTH = 100
+#: The longest key that YAML reads on one line is 1,024 characters.
+_LONG_KEY = 80
+_OF_CURVES, _OF_LINES = 40, 1000
+
+_NOTE = (
+    "Each design is one truth that the data cannot reject, and 'worst' is the worst of these. The "
+    "real phi or beta may be none of them. Every sample has E[u | w] = 0 by construction, so "
+    "nothing here shows whether the instruments are valid in the data."
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """All that a calibrated study says."""
+
+    sample: Sample
+    #: The term of the model behind each name that differs from it.
+    terms: Mapping[str, str]
+    data_file: str
+    scheme: Scheme
+    truths: Sequence[TrueModel]
+    #: Where phi is scored.
+    points: Array
+    contenders: Sequence[Contender]
+    seed: int
+
+    def text(self) -> str:
+        """Return the study file."""
+        parts = self._opening(), self._designs(), self._estimators(), self._tables()
+        return "\n\n".join("\n".join(part) for part in parts) + "\n"
+
+    def _opening(self) -> Iterator[str]:
+        roles = self.sample.roles
+        yield from _comment(
+            f"A study on samples like the data in {self.data_file}, written by `npivsim calibrate`. "
+            "That file holds the data's rows: share it only as you would the data. The results "
+            "hold none of them."
+        )
+        for name, term in self.terms.items():
+            yield from _comment(f"{name} is {term}.")
+        yield f"title: Samples like the data on {roles.y}"
+        yield from _entry("note", _NOTE, 0, fold=True)
+        yield f"seed: {self.seed}"
+        more = "  # For a close choice, raise it: stored draws are reused."
+        yield f"replications: {_OF_CURVES if roles.z else _OF_LINES}{more}"
+
+    def _designs(self) -> Iterator[str]:
+        yield from _comment(
+            "One design for each truth. Edit phi or beta freely, or add a truth: the errors are "
+            "worked out anew from the data."
+            + " spline(z, knots, values) passes through each value at its knot."
+            * bool(self.sample.roles.z)
+        )
+        yield "designs:"
+        for index, truth in enumerate(self.truths):
+            yield from _comment(truth.origin, 2)
+            yield f"  {truth.label}:" + " &like_the_data" * (index == 0)
+            if index:
+                yield "    <<: *like_the_data"
+            yield from self._truth(truth)
+            if index == 0:
+                yield from self._shared()
+
+    def _truth(self, truth: TrueModel) -> Iterator[str]:
+        roles = self.sample.roles
+        if truth.functions:
+            yield "    functions:"
+            for signature, text in truth.functions.items():
+                yield from _entry(signature, text, 6)
+        yield "    truth:"
+        if roles.x:
+            yield from _wrapped(f"beta: {listing(truth.beta)}", 6)
+        if roles.z:
+            yield f"      phi: phi({', '.join(roles.z)})"
+        if len(self.points) > 1 and len(roles.z) == 1:
+            ends = np.quantile(self.points, [0.25, 0.75], method="nearest")
+            yield f"      contrasts: {{middle: {listing(ends)}}}"
+
+    def _shared(self) -> Iterator[str]:
+        roles = self.sample.roles
+        yield "    # The rest is the same for every truth."
+        yield f"    n: {self.sample.n}  # As in the data. A list compares several sizes."
+        yield "    data:"
+        yield f"      file: {json.dumps(self.data_file, ensure_ascii=False)}"
+        yield from _wrapped(f"columns: {_names(self.scheme.columns)}", 6)
+        yield from _comment(
+            f"The rows are in {self.scheme.count} strata, each with a similar first stage.", 6
+        )
+        yield "      computed:"
+        yield from _entries(self.scheme.computed(), 8)
+        yield "    variables:"
+        yield from _entries(self.scheme.variables(), 6)
+        yield "    roles:"
+        for role, given in vars(roles).items():
+            if given:
+                yield from _wrapped(
+                    f"{role}: {given if isinstance(given, str) else _names(given)}", 6
+                )
+        if roles.z:
+            rows = f"[{', '.join(map(listing, self.points))}]"
+            points = listing(self.points[:, 0]) if len(roles.z) == 1 else rows
+            yield from _wrapped(f"evaluate_at: {points}", 4)
+
+    def _estimators(self) -> Iterator[str]:
+        yield from _comment("To rank your own estimator beside these, run with --add FILE.")
+        yield "estimators:"
+        quick = [each for each in self.contenders if not each.slow]
+        slow = [each for each in self.contenders if each.slow]
+        for each in quick:
+            yield from (f"  {line}" for line in _estimator(each))
+        if slow:
+            yield from _comment("These are slow on data of this size. To run one, remove its #.", 2)
+        for each in slow:
+            yield from (f"  # {line}" for line in _estimator(each))
+
+    def _tables(self) -> Iterator[str]:
+        roles = self.sample.roles
+        kinds = list(dict.fromkeys(kind for each in self.contenders for kind in each.intervals))
+        shown = [name for name in roles.x if name not in roles.w] or roles.x[: 3 * (not roles.z)]
+        scalars = ["beta" if len(roles.x) == 1 else f"beta[{name}]" for name in shown]
+        if len(self.points) > 1 and len(roles.z) == 1:
+            scalars.append("contrast[middle]")
+        of_scalars = [kind for kind in kinds if kind not in ("uniform", "adaptive")]
+        yield "tables:"
+        if roles.z:
+            yield from _table("accuracy", "Error and coverage of phi", ["phi"], ["rmse"], kinds)
+            lengths = [f"{kind}_length" for kind in kinds]
+            yield from _table("lengths", "Mean length of the intervals for phi", ["phi"], lengths)
+        if scalars:
+            title = "Coefficients" + " and differences of phi" * bool(roles.z)
+            yield from _table("numbers", title, scalars, ["rmse", "bias"], of_scalars)
+
+
+def _table(
+    name: str, title: str, targets: list[str], measures: list[str], kinds: Sequence[str] = ()
+) -> Iterator[str]:
+    yield f"  {name}:"
+    yield f"    title: {title}"
+    yield from _wrapped(f"where: {{target: {json.dumps(targets, ensure_ascii=False)}}}", 4)
+    yield f"    rows: [{'target, ' * (len(targets) > 1)}design, estimator]"
+    yield from _wrapped(f"measures: {_names([*measures, *(f'{k}_coverage' for k in kinds)])}", 4)
+    yield "    worst_over: design"
+    yield "    ranked: true"
+    yield "    decimals: 3"
+
+
+def _estimator(entry: Contender) -> Iterator[str]:
+    options = ", ".join(f"{name}: {value}" for name, value in entry.options.items())
+    yield f"{entry.label}:"
+    yield f"  method: {entry.method}"
+    if options:
+        yield f"  options: {{{options}}}"
+    yield f"  intervals: {_names(entry.intervals)}"
+
+
+def _entries(entries: Iterable[Entry], indent: int) -> Iterator[str]:
+    for key, text, comment in entries:
+        yield from _comment(comment, indent)
+        yield from _entry(key, text, indent)
+
+
+def _entry(key: str, text: str, indent: int, fold: bool = False) -> Iterator[str]:
+    margin = " " * indent
+    if len(key) > _LONG_KEY:
+        yield from _wrapped(f"? {key}", indent)
+        key = ""
+    if not fold and len(line := f"{margin}{key}: {text}") <= _WIDTH:
+        yield line
+        return
+    yield f"{margin}{key}: >-"
+    for part in text.replace(", [", ",\n[").splitlines():
+        yield from _lines(part, margin + "  ", margin + "  ")
+
+
+def _names(names: Iterable[str]) -> str:
+    return f"[{', '.join(names)}]"
+
+
+def _wrapped(text: str, indent: int) -> list[str]:
+    return _lines(text, " " * indent, " " * (indent + 2))
+
+
+def _comment(text: str, indent: int = 0) -> list[str]:
+    """A term or a file name may have any character, and a line break would end the comment."""
+    plain = "".join(mark if mark.isprintable() else " " for mark in text)
+    return _lines(plain, " " * indent + "# ", " " * indent + "# ")
+
+
+def _lines(text: str, first: str, later: str) -> list[str]:
+    return textwrap.wrap(
+        text,
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

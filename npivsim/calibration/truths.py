@@ -1,0 +1,116 @@
+"""Several values of beta and phi that the data cannot reject.
+
+A study with one method's fit as its only truth would flatter that method.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from npivsim.calibration.tracing import Tracer, rounded
+from npivsim.diagnostics.model_tests import linearity
+from npivsim.diagnostics.regressions import Regressions
+from npivsim.estimation import estimate
+from npivsim.estimators.gaussian_process import GaussianProcess
+from npivsim.estimators.linear import Ols, Tsls
+from npivsim.estimators.sieve import Sieve
+from npivsim.intervals.request import Request
+from npivsim.model.fit import Fit, Query, predict
+from npivsim.model.method import Method
+from npivsim.model.sample import Sample
+from npivsim.numerics.arrays import Array
+from npivsim.posterior.beliefs import posterior_for
+
+#: A line is among the truths unless the test of linearity rejects it at this level.
+_LEVEL = 0.05
+#: The other truths of a linear model lie this many standard errors from its estimate.
+_STANDARD_ERRORS = 1.5
+_SMOOTH_KNOTS, _ROUGH_KNOTS = 13, 31
+
+
+@dataclass(frozen=True)
+class TrueModel:
+    """One truth, as a design states it. `functions` define phi, and are empty without a z."""
+
+    label: str
+    origin: str
+    beta: list[float]
+    functions: dict[str, str] = field(default_factory=dict)
+
+
+def truths_for(sample: Sample, points: Array, seed: int) -> tuple[list[TrueModel], list[str]]:
+    """Return the truths, and a sentence on any that the data reject."""
+    maker = _Maker(sample)
+    if not sample.roles.z:
+        return list(maker.linear()), []
+    test, truths, remarks = linearity(Regressions(sample, True)), list(maker.fits()), []
+    if test is not None and test.p_value < _LEVEL:
+        remarks.append(
+            f"The data reject a linear phi (p = {test.p_value:.2g}), so no truth is one."
+        )
+    elif Tsls().refusal(sample.roles) is None:
+        truths.append(maker.line())
+    return [*truths, *maker.draws(points, np.random.default_rng(seed))], remarks
+
+
+class _Maker:
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        # Rounding a truth to this moves y by far less than its noise.
+        self._step = (self._fit(Ols()).residuals().std() or sample.y.std()) / 300
+        self._tracer = Tracer(sample.z, sample.roles.z, self._step)
+
+    def linear(self) -> Iterator[TrueModel]:
+        """Yield 2SLS, and the values on either side of it in the first endogenous coefficient."""
+        sample, roles = self._sample, self._sample.roles
+        fit = self._fit(Tsls() if roles.w else Ols())
+        yield TrueModel("estimate", "The coefficients as estimated.", self._beta(fit.beta))
+        if not (roles.w and roles.endogenous):
+            return
+        name = roles.endogenous[0]
+        scores = Request(tuple(range(len(roles.x)))).scores(fit, sample)
+        assert scores is not None
+        own = scores[roles.x.index(name)]
+        shift = _STANDARD_ERRORS * scores @ own / (np.linalg.norm(own) or 1)
+        for label, word, sign in (("lower", "below", -1), ("higher", "above", 1)):
+            origin = f"The coefficient of {name} is {_STANDARD_ERRORS} standard errors {word} 2SLS."
+            yield TrueModel(label, origin, self._beta(fit.beta + sign * shift))
+
+    def fits(self) -> Iterator[TrueModel]:
+        """Yield a fit under each rule. They are by two methods, so that neither has both."""
+        for rule, method in (("pilot", GaussianProcess()), ("moments", Sieve(rule="moments"))):
+            fit = self._fit(method)
+            functions = self._tracer.splines(self._curve(fit), _SMOOTH_KNOTS)
+            origin = f"The fit of {method.name} under the rule {rule}."
+            yield TrueModel(f"{rule} fit", origin, self._beta(fit.beta), functions)
+
+    def line(self) -> TrueModel:
+        fit = self._fit(Tsls())
+        origin = "The fit of 2SLS. The data do not reject a linear phi."
+        return TrueModel("line", origin, self._beta(fit.beta), self._tracer.line(self._curve(fit)))
+
+    def draws(self, points: Array, generator: np.random.Generator) -> Iterator[TrueModel]:
+        posterior = posterior_for(GaussianProcess(), self._sample)
+        at_points = posterior.of_curve(Query(points))
+        for label, sceptical in (("rough", False), ("sceptical", True)):
+            draws = posterior.draws(generator, sceptical)
+            # The draw at the median distance from the mean is neither a lucky nor a freak one.
+            distances = np.square((draws - posterior.mean) @ at_points.T).sum(axis=1)
+            drawn = draws[np.argsort(distances)[len(draws) // 2]]
+            functions = self._tracer.splines(
+                lambda z, drawn=drawn: posterior.of_curve(Query(z)) @ drawn, _ROUGH_KNOTS
+            )
+            origin = "A draw from the posterior, which is rougher than any fit."
+            yield TrueModel(label, origin, self._beta(posterior.of_beta @ drawn), functions)
+
+    def _fit(self, method: Method) -> Fit:
+        return estimate(self._sample, method, Request()).fitted.fit
+
+    def _curve(self, fit: Fit) -> Callable[[Array], Array]:
+        return lambda points: predict(fit, Query(points), self._sample.n)
+
+    def _beta(self, values: Array) -> list[float]:
+        # A regressor's size counts, not only its spread: rounding must not move phi's level.
+        sizes = np.sqrt(np.square(self._sample.x).mean(axis=0))
+        return list(map(rounded, values, self._step / sizes))
