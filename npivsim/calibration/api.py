@@ -14,15 +14,13 @@ from npivsim.calibration.likeness import Likeness, likeness_of
 from npivsim.calibration.naming import Names, renamed
 from npivsim.calibration.scheme import Scheme
 from npivsim.calibration.study_text import Draft
-from npivsim.calibration.truths import TrueModel, truths_for
+from npivsim.calibration.truths import truths_for
 from npivsim.data import Specification, load_sample
-from npivsim.designs.design import Design, Recipe
 from npivsim.errors import EstimationError, InputError
 from npivsim.estimators.gaussian_process import GaussianProcess
 from npivsim.estimators.linear import Ols, Tsls
 from npivsim.fitting.points import default_points
 from npivsim.model.sample import Sample
-from npivsim.numerics.arrays import Array
 from npivsim.numerics.machine import keep_freed_memory, one_thread
 from npivsim.study.aids.starting import create, new_study_path
 from npivsim.study.loading import load_study
@@ -185,14 +183,8 @@ def _draft(given: Sample, data_file: str, seed: int) -> tuple[Draft, list[str]]:
     except np.linalg.LinAlgError as error:
         raise EstimationError(f"no truth could be fitted to these data: {error}.") from None
     sample.release()
-    scheme = Scheme(sample, names, _residuals(sample, truths[0]))
+    scheme = Scheme(sample, names, truths[0])
     contenders = contenders_for(sample.roles, sample.n)
     if slow := dict.fromkeys(each.method for each in contenders if each.slow):
         remarks.append(f"Slow on data of this size, and so written as comments: {', '.join(slow)}.")
     return Draft(sample, terms, data_file, scheme, truths, points, contenders, seed), remarks
-
-
-def _residuals(sample: Sample, truth: TrueModel) -> Array:
-    functions = Design(Recipe("", 2, (), tuple(truth.functions.items()), ()), {}).context.functions
-    phi = functions["phi"](*sample.z.T) if functions else 0.0
-    return np.asarray(sample.y - sample.x @ truth.beta - phi)

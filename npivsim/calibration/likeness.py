@@ -19,7 +19,7 @@ from npivsim.simulation.seeds import Stream, generator
 from npivsim.study.plan import Scenario
 
 #: The rows drawn under each truth, over all its samples, and the limits on their number.
-_ROWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 3, 60
+_ROWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 150_000, 5, 60
 _MOST_SLOPES = 3
 
 

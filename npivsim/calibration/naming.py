@@ -13,7 +13,7 @@ _TAKEN = ("n", LINEAR_PART, "null", "true", "false")
 
 
 class Names:
-    """Hands out names, each once. Readers of data files ignore case, so no two differ only by it."""
+    """Hands out names. Readers of data files ignore case, so no two differ only by it."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()

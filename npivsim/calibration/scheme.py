@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from npivsim.calibration.dependence import Dependence, dependence_within
 from npivsim.calibration.naming import Names
-from npivsim.calibration.strata import Dependence, Strata
+from npivsim.calibration.strata import Strata
+from npivsim.calibration.truths import TrueModel
 from npivsim.designs.design import LINEAR_PART
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array, Indices, row_blocks
@@ -18,15 +20,16 @@ Entry = tuple[str, str, str]
 
 
 class Scheme:
-    """`columns` are those of the data file. `residuals` are y's, under any plausible truth."""
+    """`columns` are those of the data file. The strata are judged under one `truth`."""
 
-    def __init__(self, sample: Sample, names: Names, residuals: Array) -> None:
-        self._sample, self._roles, self._strata = sample, sample.roles, Strata(sample)
+    def __init__(self, sample: Sample, names: Names, truth: TrueModel) -> None:
+        self._sample, self._roles, phi = sample, sample.roles, truth.phi(sample.z)
+        self._strata = Strata(sample, phi, sample.y - sample.x @ truth.beta - phi)
         self._stratum, self._residual, self._u = map(names.new, ("stratum", "residual", "u"))
         self._slice, self._constant = names.new("slice"), names.new("constant")
         self._dependence: Dependence | None = None
         if sample.clusters is not None:
-            self._dependence = self._strata.dependence(residuals)
+            self._dependence = dependence_within(sample.clusters, self._strata)
         self.columns = self._columns()
         #: The number of strata.
         self.count = int(self._strata.codes.max()) + 1
@@ -64,10 +67,9 @@ class Scheme:
         if self._dependence is None:
             yield ", ".join(together), f"data_row({stratum})", "From a random row of that stratum."
         else:
-            first = self._share(self._dependence.of_first_stage)
+            first, second = map(self._share, self._dependence.correlations)
             comment = "A random slice of that stratum. The rows of a cluster tend to pick alike."
             yield self._slice, f"data_row({stratum}, {self._slice}, {first})", comment
-            second = self._share(self._dependence.of_error)
             comment = "From a random row of that slice, likewise."
             yield ", ".join(together), f"data_row({self._slice}, {self._u}, {second})", comment
         yield roles.y, " + ".join([*constant, *self._signal(), self._u]), ""

@@ -5,11 +5,10 @@ from a random row of the same stratum. The error is centred within each stratum,
 whatever the strata are. They decide only how much of the first stage survives.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri
 
 from npivsim.model.effects import codes_of
 from npivsim.model.sample import Sample
@@ -18,73 +17,85 @@ from npivsim.numerics.arrays import Array, Indices
 _MOST_STRATA = 40
 #: Centring the error takes a share of about 1 / rows from its variance.
 _FEWEST_ROWS = 12
-#: Strata are halved until they keep the instruments' explained sum of squares to this share.
-_TOLERANCE = 0.05
+#: Strata are halved until they keep the sum of squares that the instruments explain of each
+#: regressor to within the first share, and add less than the second to what w leaves of it. They
+#: must also keep the instruments' effect on phi(z), to within so many standard errors.
+_SIGNAL, _NOISE, _STANDARD_ERRORS = 0.05, 0.02, 0.5
 #: A variable with at most this many values is discrete.
 _FEW_VALUES = 12
 _MOST_BENT = 10
 
 
-@dataclass(frozen=True)
-class Dependence:
-    """How the rows of one cluster are made to draw alike, in two steps.
+class Strata:
+    """The strata of a sample. `codes` has each row's, numbered from 0.
 
-    The first step picks a slice of the stratum, by the first stage's residual. The second picks a
-    row of that slice, by its error.
+    `phi` and `residuals` have each row's phi(z) and y - x'beta - phi(z), under a plausible truth.
     """
 
-    slices: Indices
-    #: The correlations within a cluster of that residual, and of the error given that residual.
-    of_first_stage: float
-    of_error: float
-
-
-class Strata:
-    """The strata of a sample. `codes` has each row's, numbered from 0."""
-
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, phi: Array, residuals: Array) -> None:
         self._sample, roles = sample, sample.roles
+        self.residuals = self.within(residuals)
         #: The regressors that are drawn with the error, z first.
         self.endogenous = [name for name in roles.z + roles.x if roles.w and name not in roles.w]
         by_name = dict(zip(roles.z + roles.x, [*sample.z.T, *sample.x.T], strict=True))
         if self.endogenous:
-            self._regressors = np.column_stack([by_name[name] for name in self.endogenous])
+            self.regressors = np.column_stack([by_name[name] for name in self.endogenous])
             self._indices = self._first_stage()
         else:  # The strata then keep only the way in which the error's spread varies.
-            self._regressors = sample.z[:, :0]
+            self.regressors = sample.z[:, :0]
             self._indices = sample.z if roles.z else self._fitted(sample.x, sample.y[:, None])
-        self.codes = self._finest_needed()
+        self.codes = self._coarsest_that_serves(phi)
 
-    def dependence(self, residuals: Array) -> Dependence:
-        """Return what makes the errors of a cluster as alike as these residuals of y are."""
-        clusters, size = self._sample.clusters, self._sample.n / (self.codes.max() + 1)
-        assert clusters is not None
-        error = _normal_scores(self._centred(residuals))
-        if not self.endogenous:
-            return Dependence(self.codes, 0.0, _within(error, clusters))
-        first = self._centred(self._regressors[:, 0])
-        slices = _cut(self.codes, self._regressors[:, :1], np.sqrt(size))
-        first = _normal_scores(first)
-        error -= first * (first @ error) / (first @ first or 1)
-        return Dependence(slices, _within(first, clusters), _within(error, clusters))
+    def within(self, values: Array) -> Array:
+        """Return a column less any absorbed effects."""
+        return self._sample.adjusted(values) / self._sample.root_weights
 
-    def _finest_needed(self) -> Indices:
-        n, tried = self._sample.n, []
-        size = n / min(np.sqrt(n) / 1.5, _MOST_STRATA)
-        cells, indices = self._cells(n / size), _without_rounding(self._indices)
-        instruments = self._instruments()
-        explained = np.square(instruments.T @ self._sample.adjusted(self._regressors)).sum(axis=0)
+    def _coarsest_that_serves(self, phi: Array) -> Indices:
+        """Return the first strata that keep how w moves the regressors and phi, or the best."""
+        sample, instruments, every_w = (
+            self._sample,
+            self._instruments(),
+            self._basis(self._sample.w),
+        )
+        columns = np.column_stack([self.regressors, phi])
+        columns -= columns.mean(axis=0)
+        whole, tried = sample.adjusted(columns), []
+        in_data, explained = instruments.T @ whole, _squares(every_w.T @ whole)
+        noise = self.residuals.std() * np.sqrt(max(len(in_data), 1))
+        for codes in self._candidates(instruments @ in_data[:, :1]):
+            means = sample.adjusted(group_means(columns, codes))
+            kept = instruments.T @ means
+            of_instruments = np.abs(_squares(kept) / _squares(in_data) - 1) / _SIGNAL
+            lost = (
+                (explained - _squares(every_w.T @ means)) / (_squares(whole) - explained) / _NOISE
+            )
+            of_phi = np.linalg.norm(kept[:, -1] - in_data[:, -1]) / noise / _STANDARD_ERRORS
+            gap = np.nan_to_num([*of_instruments[:-1], *lost[:-1], of_phi]).max()
+            if gap <= 1:
+                return codes
+            tried.append((gap, codes))
+        return min(tried, key=lambda each: each[0])[1]
+
+    def _candidates(self, by_instruments: Array) -> Iterator[Indices]:
+        """Yield ever finer strata, by the first stage and then also by the instruments' part of it.
+
+        The second is needed where the instruments and the controls shape z in different ways.
+        """
+        n = self._sample.n
+        count = min(np.sqrt(n) / 1.5, _MOST_STRATA)
+        cells, size = self._cells(count), n / count
+        both = np.hstack([self._indices, by_instruments / self._sample.root_weights[:, None]])
+        # A cluster's rows often share a stratum, and then count for little more than one row.
+        fewest = _FEWEST_ROWS * min(n / self._sample.cluster_count, 5)
         while True:
-            codes = _cut(cells, indices, size)
-            means = self._sample.adjusted(_means(self._regressors, codes))
-            kept = np.square(instruments.T @ means).sum(axis=0) / explained
-            tried.append((np.nan_to_num(np.abs(kept - 1)).max(initial=0), codes))
-            if tried[-1][0] <= _TOLERANCE or size <= _FEWEST_ROWS:
-                return min(tried, key=lambda each: each[0])[1]
-            size = max(size / 2, _FEWEST_ROWS)
+            for indices in (self._indices, both):
+                yield cut(cells, _without_rounding(indices), size)
+            if size <= fewest:
+                return
+            size = max(size / 2, fewest)
 
     def _cells(self, most: float) -> Indices:
-        """Split the rows by each discrete instrument, and by the weights, as far as there is room."""
+        """Split the rows by each discrete instrument, and by the weights, while there is room."""
         sample, cells = self._sample, np.zeros(self._sample.n, dtype=np.intp)
         splits = [
             (column, _FEWEST_ROWS)
@@ -93,7 +104,7 @@ class Strata:
         ]
         splits += [] if sample.weights is None else [(sample.weights, sample.n // 3)]
         for column, size in splits:
-            finer = _cut(cells, column[:, None], max(size / (cells.max() + 1), _FEWEST_ROWS))
+            finer = cut(cells, column[:, None], max(size / (cells.max() + 1), _FEWEST_ROWS))
             cells = finer if finer.max() < most else cells
         return cells
 
@@ -101,9 +112,9 @@ class Strata:
         """Predict each regressor by lines in w, or with bends if Schwarz's criterion prefers."""
         sample, costs = self._sample, []
         bases = [sample.w, np.column_stack([sample.w, *_bends(sample)])]
-        fits = [self._fitted(basis, self._regressors) for basis in bases]
+        fits = [self._fitted(basis, self.regressors) for basis in bases]
         for basis, fit in zip(bases, fits, strict=True):
-            left = np.square(sample.root_weights) @ np.square(self._regressors - fit)
+            left = np.square(sample.root_weights) @ np.square(self.regressors - fit)
             costs.append(sample.n * np.log(left) + basis.shape[1] * np.log(sample.n))
         return np.where(costs[1] < costs[0], fits[1], fits[0])
 
@@ -124,9 +135,9 @@ class Strata:
         known, own = self._basis(sample.w[:, ~excluded]), self._basis(sample.w[:, excluded])
         return _orthonormal(own - known @ (known.T @ own))
 
-    def _centred(self, values: Array) -> Array:
-        within = self._sample.adjusted(values) / self._sample.root_weights
-        return within - _means(within[:, None], self.codes)[:, 0]
+
+def _squares(columns: Array) -> Array:
+    return np.square(columns).sum(axis=0)
 
 
 def _orthonormal(columns: Array) -> Array:
@@ -152,7 +163,7 @@ def _without_rounding(indices: Array) -> Array:
     return ((indices - indices.mean(axis=0)) / np.maximum(indices.std(axis=0), 1e-300)).round(8)
 
 
-def _means(columns: Array, codes: Indices) -> Array:
+def group_means(columns: Array, codes: Indices) -> Array:
     """Return the mean of each row's group."""
     means = np.empty_like(columns)
     for k, column in enumerate(columns.T):
@@ -160,7 +171,7 @@ def _means(columns: Array, codes: Indices) -> Array:
     return means
 
 
-def _cut(groups: Indices, indices: Array, size: float) -> Indices:
+def cut(groups: Indices, indices: Array, size: float) -> Indices:
     """Cut each group along each index in turn, into parts of about `size` rows."""
     for done, index in enumerate(indices.T):
         order, parts = np.lexsort([index, groups]), np.empty(len(groups), dtype=np.intp)
@@ -181,18 +192,3 @@ def _pieces(ordered: Array, size: float) -> Indices:
             break
         cuts.append(ends[next_end])
     return np.searchsorted(cuts[1:], np.arange(len(ordered)), side="right")
-
-
-def _normal_scores(values: Array) -> Array:
-    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    scores: Array = ndtri((counts.cumsum() - counts / 2) / len(values))[codes]
-    return scores - scores.mean()
-
-
-def _within(scores: Array, clusters: Indices) -> float:
-    """Return the correlation between two rows of one cluster, kept between 0 and 1."""
-    sizes, squares = np.bincount(clusters), scores @ scores
-    pairs, products = sizes @ (sizes - 1), np.square(np.bincount(clusters, scores)).sum() - squares
-    if not (pairs and squares):
-        return 0.0
-    return float(np.clip(products / pairs / (squares / len(scores)), 0, 1))

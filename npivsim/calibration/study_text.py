@@ -5,19 +5,20 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from npivsim.calibration.contenders import Contender
 from npivsim.calibration.scheme import Entry, Scheme
 from npivsim.calibration.tracing import listing
 from npivsim.calibration.truths import TrueModel
+from npivsim.intervals.registry import INTERVALS
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 
 _WIDTH = 100
 #: The longest key that YAML reads on one line is 1,024 characters.
 _LONG_KEY = 80
-_OF_CURVES, _OF_LINES = 40, 1000
+#: The replications of a model with phi, and of a linear one.
+_OF_CURVES, _OF_LINES = 40, 500
+_IN_THE_MAIN_TABLE = ("sandwich", "uniform", "credible", "bias_aware")
 
 _NOTE = (
     "Each design is one truth that the data cannot reject, and 'worst' is the worst of these. The "
@@ -49,7 +50,7 @@ class Draft:
     def _opening(self) -> Iterator[str]:
         roles = self.sample.roles
         yield from _comment(
-            f"A study on samples like the data in {self.data_file}, written by `npivsim calibrate`. "
+            f"A study on samples like the data in {self.data_file}, from `npivsim calibrate`. "
             "That file holds the data's rows: share it only as you would the data. The results "
             "hold none of them."
         )
@@ -89,8 +90,9 @@ class Draft:
             yield from _wrapped(f"beta: {listing(truth.beta)}", 6)
         if roles.z:
             yield f"      phi: phi({', '.join(roles.z)})"
-        if len(self.points) > 1 and len(roles.z) == 1:
-            ends = np.quantile(self.points, [0.25, 0.75], method="nearest")
+        if len(roles.z) == 1:
+            inward = len(self.points) // 4
+            ends = self.points[[inward, -1 - inward], 0]
             yield f"      contrasts: {{middle: {listing(ends)}}}"
 
     def _shared(self) -> Iterator[str]:
@@ -135,29 +137,28 @@ class Draft:
         kinds = list(dict.fromkeys(kind for each in self.contenders for kind in each.intervals))
         shown = [name for name in roles.x if name not in roles.w] or roles.x[: 3 * (not roles.z)]
         scalars = ["beta" if len(roles.x) == 1 else f"beta[{name}]" for name in shown]
-        if len(self.points) > 1 and len(roles.z) == 1:
-            scalars.append("contrast[middle]")
-        of_scalars = [kind for kind in kinds if kind not in ("uniform", "adaptive")]
+        scalars += ["contrast[middle]"] * (len(roles.z) == 1)
         yield "tables:"
         if roles.z:
-            yield from _table("accuracy", "Error and coverage of phi", ["phi"], ["rmse"], kinds)
-            lengths = [f"{kind}_length" for kind in kinds]
-            yield from _table("lengths", "Mean length of the intervals for phi", ["phi"], lengths)
+            main = [f"{kind}_coverage" for kind in _IN_THE_MAIN_TABLE if kind in kinds]
+            yield from _table("accuracy", "Error and coverage of phi", ["phi"], ["rmse", *main])
+            every = [f"{kind}_{what}" for kind in kinds for what in ("coverage", "length")]
+            yield from _table("intervals", "Each kind of interval for phi", ["phi"], every)
         if scalars:
             title = "Coefficients" + " and differences of phi" * bool(roles.z)
-            yield from _table("numbers", title, scalars, ["rmse", "bias"], of_scalars)
+            covered = [f"{kind}_coverage" for kind in kinds if INTERVALS[kind].scores_scalars]
+            yield from _table("numbers", title, scalars, ["rmse", "bias", *covered])
 
 
-def _table(
-    name: str, title: str, targets: list[str], measures: list[str], kinds: Sequence[str] = ()
-) -> Iterator[str]:
+def _table(name: str, title: str, targets: list[str], measures: list[str]) -> Iterator[str]:
     yield f"  {name}:"
     yield f"    title: {title}"
     yield from _wrapped(f"where: {{target: {json.dumps(targets, ensure_ascii=False)}}}", 4)
     yield f"    rows: [{'target, ' * (len(targets) > 1)}design, estimator]"
-    yield from _wrapped(f"measures: {_names([*measures, *(f'{k}_coverage' for k in kinds)])}", 4)
+    yield from _wrapped(f"measures: {_names(measures)}", 4)
     yield "    worst_over: design"
     yield "    ranked: true"
+    yield "    errors: false  # The CSV file has the Monte Carlo standard errors."
     yield "    decimals: 3"
 
 

@@ -37,7 +37,7 @@ class Tracer:
         values, centred = curve(self._rows), self._rows - self._rows.mean(axis=0)
         found = np.linalg.lstsq(centred, values - values.mean())[0]
         slopes = list(map(rounded, found, self._step / self._z.std(axis=0)))
-        level = rounded(np.mean(values - self._rows @ slopes), self._step)
+        level = rounded((values - self._rows @ slopes).mean(), self._step)
         terms = (f"{slope!r}*{name}" for slope, name in zip(slopes, self._names, strict=True))
         return {self._phi: " + ".join([repr(level), *terms]).replace("+ -", "- ")}
 

@@ -5,10 +5,12 @@ A study with one method's fit as its only truth would flatter that method.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from npivsim.calibration.tracing import Tracer, rounded
+from npivsim.designs.design import Design, Recipe
 from npivsim.diagnostics.model_tests import linearity
 from npivsim.diagnostics.regressions import Regressions
 from npivsim.estimation import estimate
@@ -19,14 +21,18 @@ from npivsim.intervals.request import Request
 from npivsim.model.fit import Fit, Query, predict
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample
-from npivsim.numerics.arrays import Array
-from npivsim.posterior.beliefs import posterior_for
+from npivsim.numerics.arrays import Array, row_blocks
+from npivsim.posterior.beliefs import Posterior, posterior_for
 
 #: A line is among the truths unless the test of linearity rejects it at this level.
 _LEVEL = 0.05
 #: The other truths of a linear model lie this many standard errors from its estimate.
 _STANDARD_ERRORS = 1.5
 _SMOOTH_KNOTS, _ROUGH_KNOTS = 13, 31
+_DRAWS = {
+    "rough": "A draw from the posterior, which is rougher than any fit.",
+    "sceptical": "A draw from the posterior that trusts no feature of E[y | z], only E[u | w] = 0.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,11 @@ class TrueModel:
     origin: str
     beta: list[float]
     functions: dict[str, str] = field(default_factory=dict)
+
+    def phi(self, z: Array) -> Array:
+        """Return phi at each row of z, as the study will compute it."""
+        design = Design(Recipe(self.label, len(z), (), tuple(self.functions.items()), ()), {})
+        return design.context.functions["phi"](*z.T) if self.functions else np.zeros(len(z))
 
 
 def truths_for(sample: Sample, points: Array, seed: int) -> tuple[list[TrueModel], list[str]]:
@@ -91,18 +102,30 @@ class _Maker:
         return TrueModel("line", origin, self._beta(fit.beta), self._tracer.line(self._curve(fit)))
 
     def draws(self, points: Array, generator: np.random.Generator) -> Iterator[TrueModel]:
+        """Yield a draw from the posterior behind each of the bands `credible` and `bias_aware`."""
         posterior = posterior_for(GaussianProcess(), self._sample)
-        at_points = posterior.of_curve(Query(points))
-        for label, sceptical in (("rough", False), ("sceptical", True)):
-            draws = posterior.draws(generator, sceptical)
-            # The draw at the median distance from the mean is neither a lucky nor a freak one.
+        at_points, (moments, of_y) = posterior.of_curve(Query(points)), self._moments(posterior)
+        for label, origin in list(_DRAWS.items())[: 1 + bool(self._sample.roles.endogenous)]:
+            draws = posterior.draws(generator, sceptical=label == "sceptical")
+            # Of the fifth that best meets the moments, the one at the median distance from the mean
+            # is neither a lucky draw nor a freak.
+            draws = draws[np.square(draws @ moments.T - of_y).sum(axis=1).argsort()][
+                : len(draws) // 5
+            ]
             distances = np.square((draws - posterior.mean) @ at_points.T).sum(axis=1)
-            drawn = draws[np.argsort(distances)[len(draws) // 2]]
-            functions = self._tracer.splines(
-                lambda z, drawn=drawn: posterior.of_curve(Query(z)) @ drawn, _ROUGH_KNOTS
-            )
-            origin = "A draw from the posterior, which is rougher than any fit."
+            drawn = draws[distances.argsort()[len(draws) // 2]]
+            functions = self._tracer.splines(partial(_drawn_curve, posterior, drawn), _ROUGH_KNOTS)
             yield TrueModel(label, origin, self._beta(posterior.of_beta @ drawn), functions)
+
+    def _moments(self, posterior: Posterior) -> tuple[Array, Array]:
+        """Return the products of orthonormal instruments with the posterior's functions, and y."""
+        sample = self._sample
+        w = sample.adjusted(np.column_stack([np.ones(sample.n), sample.w - sample.w.mean(axis=0)]))
+        basis = np.linalg.qr(w)[0].T * sample.root_weights
+        moments = basis @ sample.x @ posterior.of_beta
+        for rows in row_blocks(sample.n, len(posterior.mean)):
+            moments += basis[:, rows] @ posterior.of_curve(Query(sample.z[rows]))
+        return moments, basis @ sample.y
 
     def _fit(self, method: Method) -> Fit:
         return estimate(self._sample, method, Request()).fitted.fit
@@ -114,3 +137,7 @@ class _Maker:
         # A regressor's size counts, not only its spread: rounding must not move phi's level.
         sizes = np.sqrt(np.square(self._sample.x).mean(axis=0))
         return list(map(rounded, values, self._step / sizes))
+
+
+def _drawn_curve(posterior: Posterior, coefficients: Array, points: Array) -> Array:
+    return posterior.of_curve(Query(points)) @ coefficients

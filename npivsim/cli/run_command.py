@@ -96,7 +96,9 @@ def run(
         if outcome.results is None:
             log.info(f"{study.name}: the shard is stored. `npivsim table` summarises all shards.")
         else:
-            echo("\n" * bool(index) + StudyResult(outcome.results).table(), nl=False)
+            result = StudyResult(outcome.results)
+            shown = result.tables if study.added else result.tables[:1]
+            echo("\n" * bool(index) + "\n".join(map(result.table, shown)), nl=False)
             log.info(f"Results are in {outcome.results.folder}.")
         complaints += [f"{study.name}: {outcome.complaint}"] if outcome.hopeless else []
     if complaints:

@@ -32,7 +32,7 @@ plugin_option = click.option(
     "plugins",
     multiple=True,
     metavar="FILE",
-    help="A Python file with estimators or distributions of your own. Repeatable.",
+    help="A Python or R file with estimators or distributions of your own. Repeatable.",
 )
 seed_option = click.option(
     "--seed", type=click.IntRange(0), metavar="S", help="Replace the study's seed."

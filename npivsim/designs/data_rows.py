@@ -89,7 +89,7 @@ def data_draw(
         return Expression(lambda scope: _taken(data(), names, _any_rows(scope, data()[names[0]])))
     group = context.build(call.args[0])
     share = context.build(call.args[2]) if len(words) == 3 else None
-    groups = cache(lambda: _Groups(*(data()[name] for name in words[:2])))
+    groups = cache(lambda: RowGroups(*(data()[name] for name in words[:2])))
 
     def draw(scope: Scope) -> Array:
         shares = share.evaluate(scope) if share else scope[GENERATOR].random(scope[SIZE])
@@ -113,7 +113,7 @@ def _shuffled(names: list[str], group: str | None, data: DataColumns) -> Express
 
     Groups are numbered anew, so that one which is taken twice counts as two.
     """
-    groups = cache(lambda: _Groups(data()[group] if group else np.arange(len(data()[names[0]]))))
+    groups = cache(lambda: RowGroups(data()[group] if group else np.arange(len(data()[names[0]]))))
 
     def draw(scope: Scope) -> Array:
         n, units = scope[SIZE], groups()
@@ -131,16 +131,16 @@ def _shuffled(names: list[str], group: str | None, data: DataColumns) -> Express
     return Expression(draw)
 
 
-class _Groups:
+class RowGroups:
     """The rows of the data, sorted by a column of groups and then by another column."""
 
-    def __init__(self, groups: Array | Indices, within: Array | None = None) -> None:
+    def __init__(self, groups: Array | Indices, within: Array | Indices | None = None) -> None:
         self.order = np.lexsort([groups] if within is None else [within, groups])
         self.values, self.starts, self.sizes = np.unique(
             groups[self.order], return_index=True, return_counts=True
         )
 
-    def rows_at(self, wanted: Array, shares: Array) -> Indices:
+    def rows_at(self, wanted: Array | Indices, shares: Array) -> Indices:
         """Return the row that lies this share of the way through each wanted group."""
         found = np.minimum(np.searchsorted(self.values, wanted), len(self.values) - 1)
         if (self.values[found] != wanted).any():

@@ -54,7 +54,7 @@ def run(
     scheduler
         The address of a Dask scheduler whose workers do the fits.
     plugins
-        Python files and marked functions, whose estimators and distributions the study may name.
+        Python or R files and marked functions, whose estimators and distributions the study names.
     add
         The same, for estimators to rank beside the study's in a result folder of their own.
     set

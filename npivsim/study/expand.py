@@ -18,7 +18,7 @@ from npivsim.designs.vocabulary import DrawError
 from npivsim.diagnostics.registry import TESTS
 from npivsim.errors import InputError, suggest
 from npivsim.estimators.registry import configure, find_method, find_option, parse_option
-from npivsim.intervals.registry import require_interval
+from npivsim.intervals.registry import INTERVALS, require_interval
 from npivsim.model.method import Method, options_of
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array
@@ -163,10 +163,15 @@ class Expansion:
                 raise PlacedError((*place, "method"), message) from None
             for name in configured.unused():
                 self.warnings[*place, "options", name] = f"{name} has no effect on this scheme."
+            for name, value in options.items():
+                if doubt := options_of(method)[name].doubt(value):
+                    self.warnings[*place, "grid" if name in grid else "options", name] = doubt
             intervals = entry.intervals if matches(keys, entry.intervals_at) else ()
             with at(*place, "intervals"):
                 for name in intervals:
                     require_interval(name, configured, roles)
+                    if caution := INTERVALS[name].caution(configured):
+                        self.warnings[*place, "intervals"] = caution
             yield Cell(options, keys, tuple(intervals), _tuned(configured, roles), entry.resamples)
 
     def _grid_values(
@@ -186,7 +191,9 @@ class Expansion:
         if any(name in design.parameters for design in self._study.designs.values()):
             raise PlacedError(place, f"a parameter is also named {name}. Rename the parameter.")
         if isinstance(given, dict):
-            given = expand_sequence(given, context, place)
+            with at(*place):
+                declared = find_option(method, name)
+            given = declared.computed(expand_sequence(given, context, place))
         values = [
             option_value(method, name, value, roles, context, (*place, index))
             for index, value in enumerate(given if isinstance(given, list) else [given])
@@ -291,13 +298,7 @@ def option_value(
 ) -> Any:
     """Check one option. Where it takes a number, text is an expression in n and the parameters."""
     with at(*place):
-        if find_option(method, name).kind.numeric:
-            each = value if isinstance(value, list) else [value]
-            # Twelve digits take away the noise of arithmetic: 0.1*3 is 0.3 in the tables.
-            numbers = [
-                float(f"{context.number(v):.12g}") if isinstance(v, str) else v for v in each
-            ]
-            value = numbers if isinstance(value, list) else numbers[0]
+        value = find_option(method, name).evaluated(value, context.number)
         return parse_option(method, name, value, roles)
 
 

@@ -26,6 +26,7 @@ tables:
 figures:
   fit: {layers: [{draw: truth}, {draw: mean, where: {estimator: IV}}]}
   other: {where: {estimator: IV}, layers: [{draw: mean}]}
+  path: {measures: mse, against: alpha, labels: {IV: ours}}
 """
 PLUGIN = """\
 import npivsim
@@ -67,9 +68,9 @@ def test_a_ratio_to_part_of_a_benchmark_is_not_compared():
 
 def test_what_is_left_empty_is_left_out_with_a_word():
     done = run("--where", "estimator=OLS")
-    assert "table curve, figure other" in done.stderr
+    assert "table curve, figure other, figure path" in done.stderr
     assert "its benchmark, IV, is left out" in done.stderr
-    assert "matches no cell" not in done.stderr
+    assert done.stderr.count("Warning") == 1
     name = "study@estimator=OLS"
     assert {row["estimator"] for row in rows(f"results/{name}/summary.csv")} == {"OLS"}
     assert [row["measure"] for row in rows(f"results/{name}/comparison.csv")] == ["mean"]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from npivsim.designs.design import Recipe
+from npivsim.study.figure_specs import Figure
 from npivsim.study.keys import Keys, key_text, matches
 from npivsim.study.plan import Scenario
 from npivsim.study.presentation import Published
@@ -37,12 +38,11 @@ def narrowed(
             log.warning(f"{label} has no mse_ratio: its benchmark, {entry.benchmark}, is left out.")
             estimators[label] = entry.model_copy(update={"benchmark": None})
     tables = {name: each for name, each in study.tables.items() if _selects(each.where, rows)}
-    figures = {name: _figure(each, rows) for name, each in study.figures.items()}
-    figures = {name: each for name, each in figures.items() if each is not None}
+    figures = {name: left for name, each in study.figures.items() if (left := _figure(each, rows))}
     lost = [f"table {name}" for name in study.tables if name not in tables]
     lost += [f"figure {name}" for name in study.figures if name not in figures]
     if lost:
-        log.info(f"Left out, since no cell of this run is in them: {', '.join(lost)}.")
+        log.info(f"Left out, since this run leaves them nothing to show: {', '.join(lost)}.")
     published = study.published
     if published is not None:
         same = list(_rows([each for each in after if replace(each.recipe, data=None) in papers]))
@@ -65,11 +65,15 @@ def _selects(where: dict[str, Any], rows: list[Keys]) -> bool:
     return any(matches(row, where) for row in rows)
 
 
-def _figure(figure: Any, rows: list[Keys]) -> Any:
+def _figure(figure: Figure, rows: list[Keys]) -> Figure | None:
+    """Return the figure without its empty layers; None if it has no layer or no axis left."""
+    if figure.against:
+        along = {row.get(figure.against) for row in rows if matches(row, figure.where)}
+        known = {*figure.measures, *(part for row in rows for pair in row.items() for part in pair)}
+        labels = {name: text for name, text in figure.labels.items() if name in known}
+        return figure.model_copy(update={"labels": labels}) if len(along - {None}) > 1 else None
     layers = [each for each in figure.layers if _selects({**figure.where, **each.where}, rows)]
-    if not _selects(figure.where, rows) or (figure.layers and not layers):
-        return None
-    return figure.model_copy(update={"layers": layers})
+    return figure.model_copy(update={"layers": layers}) if layers else None
 
 
 def _cut_benchmarks(
@@ -109,4 +113,20 @@ def _published(
             for pins in dict.fromkeys(tuple(row.get(key) for key in pinned) for row in found):
                 place = where | dict(zip(pinned, pins, strict=True))
                 values.append([*(place[key] for key in keys), *numbers])
-    return published.model_copy(update={"keys": keys, "values": values}) if values else None
+    if not values:
+        return None
+    published = published.model_copy(update={"keys": keys, "values": values})
+    for measure in _BENCHMARKED:
+        published = _without_if_empty(published, measure)
+    return published
+
+
+def _without_if_empty(published: Published, measure: str) -> Published:
+    if measure not in published.measures:
+        return published
+    column = len(published.keys) + list(published.columns()).index(measure)
+    if any(line[column] is not None for line in published.values):
+        return published
+    measures = {name: each for name, each in published.measures.items() if name != measure}
+    values = [line[:column] + line[column + 1 :] for line in published.values]
+    return published.model_copy(update={"measures": measures, "values": values})
