@@ -11,7 +11,7 @@ from npivsim.csv_text import Row, number
 from npivsim.figures.canvas import BLACK, COLOURS, GREY, Canvas, style
 from npivsim.figures.drawing import Sketch
 from npivsim.figures.measured import labelled, limit_height
-from npivsim.study.figure_specs import FROM_DRAWS, MOST_LAYERED_PANELS, Figure, Layer
+from npivsim.study.figure_specs import FROM_DRAWS, LAYER_LABELS, MOST_LAYERED_PANELS, Figure, Layer
 from npivsim.study.keys import varying
 from npivsim.tables.grouping import column, grouped
 
@@ -25,8 +25,7 @@ def layered_sketch(name: str, figure: Figure, rows: list[Row]) -> Sketch:
 def _described(figure: Figure, rows: list[Row]) -> Canvas:
     panels = list(grouped(rows, ["panel"]).items())[:MOST_LAYERED_PANELS]
     canvas = Canvas(figure.title, len(panels), formulas=figure.math)
-    xlabel = "z" if figure.xlabel is None else figure.xlabel
-    ylabel = "phi(z)" if figure.ylabel is None else figure.ylabel
+    xlabel, ylabel = (figure.model_dump(exclude_none=True).get(*each) for each in LAYER_LABELS)
     keys = [_keys_in(panel) for (panel,), _ in panels]
     names = varying(keys, list(dict.fromkeys(name for each in keys for name in each)))
     for axes, place, (_, own) in zip(canvas.axes, keys, panels, strict=True):

@@ -211,6 +211,8 @@ class _Axis:
         """Draw one line. Between names its points stand alone, moved aside by `turn`, 0 to 1."""
         if not points[0][self.key]:
             axes.axhline(number(points[0]["value"]), **{**look, "marker": ""})
+            first = np.array([min(self._places.values())])
+            ring_failures(axes, first, column(points[:1], "value"), points[:1])
             return
         points = sorted(points, key=lambda point: self._places[point[self.key]])
         x = np.array([self._places[point[self.key]] for point in points], dtype=float)

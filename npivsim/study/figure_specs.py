@@ -12,6 +12,7 @@ from npivsim.study.presentation import Range
 #: The layers that show all replications, where the others show the first or none.
 FROM_DRAWS = ("replications", "mean", "band")
 MOST_LAYERED_PANELS = 9
+LAYER_LABELS = (("xlabel", "z"), ("ylabel", "phi(z)"))
 #: Mathematics, in a figure with `math: true`: text between two dollars that are not escaped.
 FORMULA = re.compile(r"(?<!\\)\$(?:\\.|[^$\\])+\$")
 
@@ -71,11 +72,19 @@ class Figure(Model):
     xscale: Literal["linear", "log"] | None = None
     yscale: Literal["linear", "log"] | None = None
 
-    layers: list[Layer] = Field(default_factory=list, max_length=20)
     range: Range | Literal["sample"] | None = None
     """The ends of the horizontal axis, or `sample` for estimates over the whole range of z."""
     scale: Literal["linear", "log"] | None = None
     """That of both axes of a criterion; log by default."""
+    layers: list[Layer] = Field(default_factory=list, max_length=20)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_default_labels(cls, data: Any) -> Any:
+        """Earlier manifests spell these labels out, and must still equal their study files."""
+        if not isinstance(data, dict) or not data.get("layers"):
+            return data
+        return {key: value for key, value in data.items() if (key, value) not in LAYER_LABELS}
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:

@@ -147,6 +147,14 @@ def test_python_gets_matplotlib_figures_whose_ticks_follow_a_change(results):
         result.figure("owm")
 
 
+def test_a_figure_in_an_earlier_manifest_is_the_one_of_its_study_file():
+    written = {"range": [0.0, 1.0], "layers": [{"draw": "truth"}]}
+    stored = figure_specs.Figure(**written, title="", xlabel="z", ylabel="phi(z)")
+    assert stored == figure_specs.Figure(**written)
+    # The shards of a run find each other by a hash of this text.
+    assert json.dumps(stored.model_dump(exclude_defaults=True)) == json.dumps(written)
+
+
 MSE = {"measures": "mse", "against": "alpha"}
 
 
