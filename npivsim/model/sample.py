@@ -59,6 +59,10 @@ class Sample:
     #: The latest key and value of each use of `latest`.
     slots: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, init=False, repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was built from the sample holds functions, and can be built again."""
+        return {**vars(self), "memo": {}, "slots": {}}
+
     @property
     def n(self) -> int:
         """The number of rows."""
