@@ -26,7 +26,7 @@ _DARKEST = 30
 
 
 @dataclass(frozen=True)
-class Contender:
+class Rival:
     """An estimator, with its MSE over the best one's in each scenario that it was run on."""
 
     label: str
@@ -53,7 +53,7 @@ class Contest:
 
     target: str
     scenarios: list[str]
-    contenders: list[Contender]
+    contenders: list[Rival]
 
 
 def contest(results: Results) -> Contest | None:
@@ -98,7 +98,7 @@ def contest(results: Results) -> Contest | None:
             scenario for scenario, (cell, _) in own.items() if standing(cell).failures
         )
         if own:
-            contenders.append(Contender(label, label in tuned, ratios, won, failed))
+            contenders.append(Rival(label, label in tuned, ratios, won, failed))
     contenders.sort(key=lambda each: (len(each.failed), each.typical))
     return Contest(target, list(scenarios), contenders)
 
@@ -136,7 +136,7 @@ def relative_sketch(results: Results) -> Iterator[Sketch]:
     yield Sketch(RELATIVE_MSE, title, 2, partial(_squares, title, scenarios, contenders))
 
 
-def _squares(title: str, scenarios: list[str], contenders: list[Contender]) -> Canvas:
+def _squares(title: str, scenarios: list[str], contenders: list[Rival]) -> Canvas:
     marks = [
         "* at the best cell of its grid, which takes the truth to find"
         * any(each.from_grid for each in contenders),
