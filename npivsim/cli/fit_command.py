@@ -34,13 +34,19 @@ log = logging.getLogger("npivsim")
     help="Where phi is shown. With several z columns, each --at is one point.",
 )
 @click.option(
+    "--between",
+    multiple=True,
+    metavar="A,B",
+    help="Add phi(B) - phi(A). With several z columns: COLUMN=A,B or A1,A2:B1,B2. Repeatable.",
+)
+@click.option(
     "--interval",
     metavar="KIND",
     help="See `npivsim list`.  [default: sandwich; bias_aware under a shape]",
 )
 @click.option("--level", default=0.95, show_default=True, help="The intervals' nominal level.")
 @click.option("--resamples", default=499, show_default=True, help="For the bootstrap.")
-@click.option("--seed", default=0, show_default=True, help="For the bootstrap and uniform bands.")
+@click.option("--seed", default=0, show_default=True, help="For the bootstrap, bands and plugins.")
 @click.option(
     "--null",
     multiple=True,
@@ -54,7 +60,7 @@ log = logging.getLogger("npivsim")
     show_default=True,
 )
 @click.option(
-    "--derivative", is_flag=True, help="Add the derivative to the CSV, the LaTeX and the plot."
+    "--derivative", is_flag=True, help="Give the derivative at every point, and in the plot."
 )
 @click.option(
     "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw a PNG, PDF or SVG."
@@ -80,6 +86,7 @@ def fit(
     from npivsim.progress import showing_progress
 
     arguments = as_keywords(arguments)
+    arguments["between"] = [_pair(text) for text in arguments["between"]]
     arguments["null"] = _null(arguments["null"])
     options = {name: _value(text) for name, text in pairs("--set", settings).items()}
     if plot is not None:
@@ -89,7 +96,7 @@ def fit(
     points = _points(at, several=_z_count(arguments) > 1)
     result = npivsim.fit(data, options=options, at=points, **arguments)
     forms: dict[str, Callable[[], str]] = {
-        "text": lambda: repr(result),
+        "text": lambda: result.to_text(derivative),
         "csv": lambda: result.to_csv(derivative),
         "json": result.to_json,
         "latex": lambda: result.to_latex(derivative),
@@ -116,6 +123,21 @@ def _null(given: tuple[str, ...]) -> dict[str, float] | None:
             log.warning(f"--null gives {term} more than once. Only the last, {number:g}, is used.")
         null[term] = number
     return null or None
+
+
+def _pair(text: str) -> tuple[Any, Any]:
+    """Read A,B or COLUMN=A,B, or two whole points with a colon between them."""
+    name, _, numbers = text.rpartition("=")
+    try:
+        if ":" in numbers and not name:
+            first, second = ([*map(float, point.split(","))] for point in numbers.split(":"))
+            return first, second
+        start, end = map(float, numbers.split(","))
+    except ValueError:
+        raise click.UsageError(
+            f"--between takes A,B, COLUMN=A,B or A1,A2:B1,B2, not {text!r}."
+        ) from None
+    return ({name.strip(): start}, {name.strip(): end}) if name else (start, end)
 
 
 def _z_count(arguments: dict[str, Any]) -> int:

@@ -64,6 +64,11 @@ _READING = (
         help="A workbook's sheet, or an .rda file's data frame.  [default: detected]",
     ),
     click.option(
+        "--dates",
+        metavar="ORDER",
+        help="mdy or dmy, for dates such as 3/1/2002.  [default: detected]",
+    ),
+    click.option(
         "--missing", multiple=True, metavar="MARK", help="A mark for missing. Repeatable."
     ),
 )
@@ -84,7 +89,7 @@ def as_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     if flags["y"] is None and flags["formula"] is None:
         raise click.UsageError("Missing option '--y', or '--formula' in its place.")
     keywords = dict(flags, subset=_all_of(flags["subset"]))
-    of_file = "separator", "decimal", "encoding", "sheet", "missing"
+    of_file = "separator", "decimal", "encoding", "sheet", "dates", "missing"
     keywords["reading"] = {name: keywords.pop(name) for name in of_file}
     return keywords
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from npivsim.diagnostics import model_tests
 from npivsim.diagnostics.anderson_rubin import anderson_rubin
+from npivsim.diagnostics.conflicts import outside_band, rejected_line, rejects_shape
 from npivsim.diagnostics.disagreement import disagreement
 from npivsim.diagnostics.regressions import Regressions
 from npivsim.diagnostics.statistic import Statistic
 from npivsim.diagnostics.strength import first_stage, strength
+from npivsim.diagnostics.turns import open_turns
 from npivsim.errors import EstimationError, InputError, suggest
 from npivsim.intervals.interval import PointEstimates
 from npivsim.model.method import Method
@@ -119,10 +121,6 @@ def _outside_anderson_rubin(fitted: PointEstimates, nulls: Nulls) -> list[float]
     ]
 
 
-def _rejects_shape(fitted: PointEstimates) -> bool:
-    return any(flag.startswith("the data reject") for flag in fitted.fit.flags)
-
-
 _INSTRUMENTED = Need(
     "a method that uses instruments, with an endogenous regressor",
     lambda method, roles: method.uses_instruments and roles.excluded and roles.endogenous,
@@ -142,6 +140,13 @@ _LINEAR_IN_X = Need(
     lambda method, roles: method.fits_a_line and set(roles.x) & set(roles.endogenous),
 )
 _TUNED = Need("tuning that is left to the rule pilot or moments", rests_on_posterior)
+_CHOSEN = Need(
+    "tuning that is chosen from the data",
+    lambda method, roles: method.left_out(roles) or method.is_posterior_mean,
+)
+_BANDED = Need(
+    "a method that uses instruments", lambda method, roles: method.uses_instruments and roles.w
+)
 _CLUSTERED = Need("a cluster in roles", lambda method, roles: roles.cluster)
 _SHAPED = Need("the option shape", lambda method, roles: method.imposes_a_shape())
 
@@ -208,6 +213,27 @@ _ALL = (
         has_p_value=False,
     ),
     Diagnostic(
+        "open_turn",
+        "The note that a turn of the curve is not a finding",
+        _warning(open_turns),
+        (_CURVE,),
+        has_p_value=False,
+    ),
+    Diagnostic(
+        "line_rejected",
+        "The warning that the linearity test rejects a line that was chosen from the data",
+        _warning(lambda fitted: rejected_line(fitted, _regressions(fitted))),
+        (_BANDED, _CURVE, _CHOSEN),
+        has_p_value=False,
+    ),
+    Diagnostic(
+        "outside_band",
+        "The warning that the estimate lies outside the posterior's band",
+        _warning(outside_band),
+        (_BANDED, _CURVE),
+        has_p_value=False,
+    ),
+    Diagnostic(
         "few_clusters",
         "The warning that there are too few clusters",
         _warning(lambda fitted: effective_clusters(fitted.sample) < FEW_CLUSTERS),
@@ -217,7 +243,7 @@ _ALL = (
     Diagnostic(
         "shape",
         "The warning that the data reject the shape imposed, at 5%",
-        _warning(_rejects_shape),
+        _warning(rejects_shape),
         (_SHAPED,),
         has_p_value=False,
     ),

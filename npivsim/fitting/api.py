@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from npivsim.data import Reading, Specification, read_sample, sample_from_frame
-from npivsim.data.arguments import specify
+from npivsim.data import Specification, load_sample
 from npivsim.errors import EstimationError, InputError
-from npivsim.estimators.registry import configure, find_method, parse_option
+from npivsim.estimators.registry import configure, parse_option
+from npivsim.fitting.estimates import FitNumbers
+from npivsim.fitting.method_source import MethodSource
 from npivsim.fitting.prediction import regressors_at
-from npivsim.fitting.result import FitResult
+from npivsim.fitting.result import FitResult, computing
+from npivsim.fitting.scrutiny import Scrutiny, checked_null
 from npivsim.fitting.settings import IntervalSettings
 from npivsim.intervals.registry import default_interval, require_interval
 from npivsim.model.method import Method, options_of
-from npivsim.numerics.machine import keep_freed_memory, one_thread
-from npivsim.plugins import Plugin, load_plugins, user_traceback
+from npivsim.model.sample import Roles
+from npivsim.numerics.machine import keep_freed_memory
+from npivsim.plugins import Plugin, user_traceback
 from npivsim.progress import showing_progress
 
 if TYPE_CHECKING:
@@ -47,6 +50,7 @@ def fit(
     method: str | Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
     at: ArrayLike | None = None,
+    between: Sequence[tuple[Any, Any]] | None = None,
     interval: str | None = None,
     null: Mapping[str, float] | None = None,
     level: float = 0.95,
@@ -58,61 +62,120 @@ def fit(
 ) -> FitResult:
     """Estimate y = x'beta + phi(z) + u with E[u | w] = 0.
 
-    With `data`, a data frame or a file, `y`, `z`, `x`, `w`, `absorb`, `cluster` and `weights` name
-    its columns. Without it they are arrays, or pandas objects that are matched by their index.
-    `controls` are exogenous linear regressors, which join both x and w. Text columns, Categoricals
-    and those in `categorical` become dummies. `subset` is a condition such as `"age >= 25"`.
+    With `data`, the roles from `y` to `weights` name its columns. Without it they are arrays, or
+    pandas objects that are matched by their index.
 
-    `formula` stands in for y, z, x, w and `controls`:
-    `"log(wage) ~ exper + C(region) + [phi(educ) ~ near2 + near4]"`. It and `subset` run as code.
+    Parameters
+    ----------
+    data : path or data frame, optional
+        A CSV, Stata, SPSS, SAS, R, Excel or Parquet file, or a frame of pandas or polars.
+    y : column
+        The outcome.
+    z, x : columns, optional
+        The regressors inside phi, and the linear ones.
+    w : columns, optional
+        The instruments, and any regressor that is exogenous.
+    controls : columns, optional
+        Exogenous linear regressors, which join both `x` and `w`. Text columns become dummies.
+    formula : str, optional
+        In place of the five above, as in "log(wage) ~ exper + C(region) + [phi(educ) ~ near4]".
+        It runs as Python code.
+    categorical : names, optional
+        Numeric controls or instruments to turn into dummies.
+    absorb : columns, optional
+        Groups with fixed effects, which are not reported.
+    cluster : column, optional
+        Groups within which the errors may be correlated.
+    weights : column, optional
+        Sampling weights.
+    subset : str or array of bool, optional
+        The rows to use. A condition such as "age >= 25" runs as Python code.
+    method : str or function, optional
+        A name from `npivsim list`, or a function marked `@npivsim.estimator`. By default `sieve`,
+        or `tsls` without z.
+    options : dict, optional
+        The method's options. Tuning that is left out is chosen from the data.
+    at : array, optional
+        The points at which phi is shown. By default quantiles of each z column.
+    between : list of pairs, optional
+        For each pair of points (a, b), the result has phi(b) - phi(a). `FitResult.contrast` says
+        how a point is given.
+    interval : str, optional
+        The kind of `lower` and `upper`, from `npivsim list`. By default `sandwich`; `bias_aware`
+        under a `shape`; and `own` for an estimator of yours that returns intervals.
+    null : dict, optional
+        Values of beta by term, to test jointly by the bootstrap.
+    level : float
+        The nominal coverage of every interval and band.
+    resamples : int
+        The number of bootstrap resamples.
+    seed : int
+        Seeds the bootstrap, the bands' critical values and an estimator of your own.
+    plugins : list of paths
+        Files that define estimators.
+    reading : dict, optional
+        How to read the data: any of `separator`, `decimal`, `encoding`, `sheet`, `dates` and
+        `missing`.
+    progress : bool
+        Show a progress bar on a terminal during long steps.
 
-    `method` is a name, or a function marked `@estimator`; by default `sieve`, or `tsls` without z.
-    Tuning left out of `options` is chosen from the data. `npivsim list` names the kinds of
-    `interval`; the default is `sandwich`, or `bias_aware` under a `shape`. `null` gives values of
-    beta, by term, to test jointly. `reading` may give a file's `separator`, `decimal`, `encoding`,
-    `sheet` and `missing`.
+    Returns
+    -------
+    FitResult
+
+    Raises
+    ------
+    InputError
+        If the data or the arguments cannot be used.
+    EstimationError
+        If the method gives no estimate on these data.
     """
     inference = IntervalSettings(
         "sandwich" if interval is None else interval, level, resamples, seed
     )
+    read = () if callable(method) else tuple(map(Plugin.read, plugins))
+    parsed: dict[str, Any] = {}
+
+    def source_for(roles: Roles) -> MethodSource:
+        return MethodSource(method or ("sieve" if roles.z else "tsls"), read)
+
+    def adapt(asked: Specification) -> Specification:
+        chosen = source_for(asked.roles).find()
+        parsed.update(_options(chosen, options or {}, asked))
+        intercept = parsed.get("intercept") is not False
+        return replace(asked, intercept=intercept, path=chosen.regresses_on_path)
+
     roles = {"y": y, "x": x, "z": z, "controls": controls, "w": w}
     rows = {"absorb": absorb, "cluster": cluster, "weights": weights, "subset": subset}
-    data, asked = specify(data, formula, categorical, roles | rows)
-    # Of the methods that allow x, the sieve has the least error in configs/comparison.yaml.
-    chosen = _method(method or ("sieve" if asked.roles.z else "tsls"), plugins)
-    options = _options(chosen, options or {}, asked)
-    asked = replace(
-        asked, intercept=options.get("intercept") is not False, path=chosen.regresses_on_path
+    loaded = load_sample(
+        data,
+        formula=formula,
+        categorical=categorical,
+        reading=reading,
+        adapt=adapt,
+        **roles,
+        **rows,
     )
-    if isinstance(data, Path):
-        loaded = read_sample(data, asked, Reading.checked(reading or {}))
-    else:
-        loaded = sample_from_frame(data, asked)
     for message in loaded.messages():
         log.warning(message)
-    configured = configure(chosen, options, loaded.sample.roles)
+    sample, source = loaded.sample, source_for(loaded.sample.roles)
+    configured = configure(source.find(), parsed, sample.roles)
     if interval is None:
-        inference = replace(inference, interval=default_interval(configured, loaded.sample.roles))
-    require_interval(inference.interval, configured, loaded.sample.roles)
-    at, _ = regressors_at(loaded, loaded.sample.roles.z, at)
+        inference = replace(inference, interval=default_interval(configured, sample.roles))
+    # Only its fit shows whether a user's estimator returns intervals of its own.
+    prefer_own = interval is None and configured.states_own_errors
+    if not prefer_own:
+        require_interval(inference.interval, configured, sample.roles)
+    tested = checked_null(null or {}, () if configured.regresses_on_path else sample.roles.x)
+    at, _ = regressors_at(loaded, sample.roles.z, at)
     keep_freed_memory()
-    with one_thread(), np.errstate(all="ignore"), showing_progress(progress):
+    with computing(), showing_progress(progress):
         try:
-            return FitResult(
-                loaded, configured, at, inference, null=null, default_method=method is None
-            )
+            found = FitNumbers(sample, source, configured, inference, at, between, prefer_own)
+            return FitResult(loaded, found, Scrutiny(found, tested), default_method=method is None)
         except np.linalg.LinAlgError as error:
             cause = user_traceback(error) or f"{error}. Try more regularisation."
-            raise EstimationError(f"{chosen.name} failed on these data: {cause}") from None
-
-
-def _method(method: str | Callable[..., Any], plugins: Sequence[str | Path]) -> type[Method]:
-    if not callable(method):
-        known = load_plugins(tuple(Plugin.read(path) for path in plugins)).methods
-        return find_method(method, known)
-    if "npivsim_method" not in getattr(method, "__dict__", ()):
-        raise InputError("a function given as the method must be marked @npivsim.estimator.")
-    return vars(method)["npivsim_method"]
+            raise EstimationError(f"{configured.name} failed on these data: {cause}") from None
 
 
 def _options(

@@ -1,9 +1,9 @@
 """The result of `npivsim.fit`."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -16,18 +16,20 @@ from npivsim.diagnostics.statistic import Statistic
 from npivsim.errors import InputError, suggest
 from npivsim.fitting import rendering, wording
 from npivsim.fitting.estimates import FitNumbers
-from npivsim.fitting.points import checked_points
+from npivsim.fitting.points import as_pairs, checked_points
 from npivsim.fitting.prediction import regressors_at
-from npivsim.fitting.settings import Band, IntervalSettings
-from npivsim.fitting.warnings import unsupported_turns, warnings_of
+from npivsim.fitting.scrutiny import Scrutiny
+from npivsim.fitting.settings import BAND_COLUMNS, COLUMNS
+from npivsim.fitting.warnings import late_warnings, warnings_of
 from npivsim.model.fit import Query, predict
-from npivsim.model.method import Method
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.machine import one_thread
 from npivsim.tuning.registry import chosen_options
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 NewRows: TypeAlias = "ArrayLike | pd.DataFrame | Mapping[str, Any]"
 
@@ -37,109 +39,253 @@ log = logging.getLogger("npivsim")
 
 
 @contextmanager
-def _computing() -> Iterator[None]:
+def computing() -> Iterator[None]:
+    """Keep sums in one order, and leave overflow to the checks on the numbers."""
     with one_thread(), np.errstate(all="ignore"):
         yield
 
 
 class FitResult:
-    """One estimate with its intervals. Printing it shows what `npivsim fit` prints."""
+    """One estimate of y = x'beta + phi(z) + u with its intervals, as `npivsim.fit` returns it.
+
+    Printing it shows what the command `npivsim fit` prints. It can be pickled, with its sample.
+
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    options : dict
+        Every option in effect. Given as `options`, they repeat the fit.
+    chosen : dict
+        The options that were chosen from the data.
+    n : int
+        The number of rows used.
+    beta, beta_se : ndarray
+        The coefficients and their standard errors, in the order of x. `params` and `std_errors`
+        have them with labels.
+    p_values, extras : dict
+        The tests and further numbers that an estimator of your own returned, by name.
+    warnings : tuple of str
+        What the fit warned of.
+    """
 
     def __init__(
-        self,
-        loaded: Loaded,
-        method: Method,
-        at: ArrayLike | None,
-        inference: IntervalSettings,
-        *,
-        null: Mapping[str, float] | None = None,
-        default_method: bool = False,
+        self, loaded: Loaded, found: FitNumbers, checks: Scrutiny, default_method: bool
     ) -> None:
-        self._loaded, self._default_method = loaded, default_method
-        self._found = found = FitNumbers(loaded.sample, method, at, inference, null)
-
-        #: The method's name.
-        self.method: str = method.name
-        #: The options that were chosen from the data.
-        self.chosen: dict[str, Any] = chosen_options(method, found.method)
-        #: Every option in effect. Given as `options`, they repeat the fit.
+        self._loaded, self._found, self._checks = loaded, found, checks
+        self._default_method = default_method
+        self.method: str = found.method.name
         self.options: dict[str, Any] = {
             k: v for k, v in vars(found.method).items() if v is not None
         }
-        #: The number of rows used.
+        self.chosen: dict[str, Any] = chosen_options(found.given, found.method)
         self.n: int = loaded.sample.n
-        #: The coefficients and their standard errors, in the order of x.
         self.beta: Array = found.beta.estimate
         self.beta_se: Array = found.beta.se
-        #: What the fit warned of.
-        self.warnings: tuple[str, ...] = tuple(warnings_of(found))
+        self.p_values: dict[str, float] = found.p_values
+        self.extras: dict[str, float] = found.extras
+        self.warnings: tuple[str, ...] = tuple(warnings_of(found, checks))
         for warning in self.warnings:
             log.warning(warning)
 
     @property
-    def singular_values(self) -> Array:
-        """Canonical correlations of the regressors with functions of w. Near 1 is strong."""
-        return self._found.strength.singular_values if self._found.strength else np.empty(0)
+    @computing()
+    def params(self) -> "pd.Series[float]":
+        """beta by term. A linear fit adds its slope in each z column, and its `intercept`."""
+        return self._parameters(self._found.inference.level)["estimate"]
 
     @property
-    @_computing()
+    @computing()
+    def std_errors(self) -> "pd.Series[float]":
+        """The standard errors of `params`."""
+        return self._parameters(self._found.inference.level)["se"]
+
+    @property
+    @computing()
+    def cov(self) -> "pd.DataFrame":
+        """The covariance of `params`: the sandwich, or the bootstrap's if that is the interval.
+
+        An estimator of your own states no covariances, so without the bootstrap they are NaN.
+        """
+        import pandas as pd
+
+        index = pd.Index(self._found.parameter_names, name="term")
+        return pd.DataFrame(self._found.covariance(), index, index)
+
+    @computing()
+    def conf_int(self, level: float | None = None) -> "pd.DataFrame":
+        """Return the intervals of `params`, of the kind that the fit was asked for.
+
+        Parameters
+        ----------
+        level : float, optional
+            Their nominal coverage, such as 0.9. By default that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`, with a row for each term.
+        """
+        inference = self._found.inference
+        level = inference.level if level is None else replace(inference, level=level).level
+        if self._found.has_own_intervals and level != inference.level:
+            raise InputError(f"{self.method} makes its own intervals, so give the level to fit.")
+        return self._parameters(level)[["lower", "upper"]]
+
+    @property
+    def singular_values(self) -> Array:
+        """Canonical correlations of the regressors with functions of w. Near 1 is strong."""
+        return self._checks.strength.singular_values if self._checks.strength else np.empty(0)
+
+    @property
+    @computing()
     def intercept(self) -> float | None:
         """The constant of a linear fit, and None for any other."""
         return float(self._found.means.estimate[-1]) if self._found.has_intercept else None
 
     @property
-    @_computing()
+    @computing()
     def average_derivative(self) -> "pd.DataFrame":
         """The mean of phi's derivative in each z column, with its error and interval."""
         import pandas as pd
 
-        count = len(self._found.means.estimate) - self._found.has_intercept
+        count = len(self._found.means) - self._found.has_intercept
         index = pd.Index(self._found.arguments[:count], name="term")
         return pd.DataFrame(self._found.means[:count].columns(), index)
 
     @property
-    @_computing()
+    @computing()
     def diagnostics(self) -> "pd.DataFrame":
-        """The first stage and the tests, one row for each."""
+        """The first stage and the tests of the model, one row for each."""
         import pandas as pd
 
         names = [each.name for each in fields(Statistic)]
-        return pd.DataFrame([asdict(test) for test in self._found.tests], columns=names)
+        return pd.DataFrame([asdict(test) for test in self._checks.tests], columns=names)
 
     @property
-    @_computing()
+    @computing()
     def anderson_rubin(self) -> dict[str, list[tuple[float, float]]]:
         """For each endogenous regressor of a linear fit, the intervals of its confidence set."""
-        return {each.term: list(each.pieces) for each in self._found.confidence_sets}
+        return {each.term: list(each.pieces) for each in self._checks.confidence_sets}
 
+    @computing()
     def predict(self, z: "NewRows", x: "NewRows | None" = None) -> Array:
-        """Return phi at points of shape (m,) or (m, z columns), plus x'beta if `x` is given.
+        """Return phi(z), plus x'beta if `x` is given.
 
-        The columns of a data frame are taken by their names.
+        A model without z takes its rows of x as the only argument, and gives intercept + x'beta.
+
+        Parameters
+        ----------
+        z : array, data frame or dict
+            Shape (m,) or (m, z columns). Named columns are taken by their names, and may be the
+            raw variables of the formula.
+        x : array, data frame or dict, optional
+            The linear regressors: a row for each point, or one row for all.
+
+        Returns
+        -------
+        ndarray
+            Shape (m,).
         """
-        points, linear = regressors_at(self._loaded, self._found.arguments, z, x)
-        values = self._evaluate(points, None)
+        found = self._found
+        if found.given.estimates_phi and not found.arguments:
+            points, linear = regressors_at(self._loaded, (), z, z if x is None else x)
+            values = predict(found.fitted.fit, Query(points), self.n)
+        else:
+            points, linear = regressors_at(self._loaded, found.arguments, z, x)
+            values = self._evaluate(points, None)
         return values if linear is None else values + linear @ self.beta
 
     def derivative(self, z: "NewRows", column: str | None = None) -> Array:
-        """Return the derivative of phi in one z column, by default the first."""
+        """Return the derivative of phi.
+
+        Parameters
+        ----------
+        z : array, data frame or dict
+            The points, as for `predict`.
+        column : str, optional
+            The z column in which to differentiate. By default the first.
+
+        Returns
+        -------
+        ndarray
+            Shape (m,).
+        """
         names = self._found.arguments
         if column is not None and column not in names:
             raise InputError(f"'{column}' is not a z column.{suggest(column, names)}")
         points = regressors_at(self._loaded, names, z)[0]
         return self._evaluate(points, names.index(column) if column else 0)
 
-    def tidy(self, derivative: bool = False) -> "pd.DataFrame":
-        """Return the rows of beta, then those of phi and, if asked, of its derivative."""
+    @computing()
+    def contrast(self, a: "NewRows", b: "NewRows") -> "pd.Series[float]":
+        """Return phi(b) - phi(a), the effect on y of moving z from a to b.
+
+        Parameters
+        ----------
+        a, b : number, sequence or dict
+            A value for each z column. A dict by name may leave columns out, which are then at
+            their medians.
+
+        Returns
+        -------
+        Series
+            `estimate`, `se`, `lower` and `upper`. Where the method has them, `band_lower` and
+            `band_upper` give the bias-aware interval, and `credible_lower` and `credible_upper`
+            the credible one.
+        """
         import pandas as pd
 
-        return pd.DataFrame(list(self._rows(derivative)), columns=self._header())
+        found = self._found
+        pairs = as_pairs([(a, b)], found.arguments, found.z)
+        checked_points(pairs[0], found.arguments, found.z)
+        columns = found.contrasts(pairs).band.columns()
+        return pd.DataFrame(columns).iloc[0].rename(wording.written_contrast(pairs[0]))
 
-    def to_csv(self, derivative: bool = False) -> str:
-        """Return `tidy` as CSV text."""
-        return to_csv([self._header(), *(map(field_text, row) for row in self._rows(derivative))])
+    def tidy(self, derivative: bool = False, band: bool = False) -> "pd.DataFrame":
+        """Return a row for each term of beta, each point of phi and each contrast in `between`.
 
-    @_computing()
+        Parameters
+        ----------
+        derivative : bool
+            Add the derivative of phi in each z column, at the same points.
+        band : bool
+            Add the columns `band_lower` and `band_upper` of the bias-aware band, and
+            `credible_lower` and `credible_upper`. They are NaN where the method has none.
+
+        Returns
+        -------
+        DataFrame
+            The columns `target`, `term`, each z, `estimate`, `se`, `lower` and `upper`. Its phi
+            is that of the model's equation, without the mean of x'beta that the text adds.
+        """
+        import pandas as pd
+
+        header, *rows = self._table(derivative, band)
+        return pd.DataFrame(rows, columns=header)
+
+    def to_csv(self, derivative: bool = False, band: bool = False) -> str:
+        """Return `tidy` as CSV text.
+
+        Parameters
+        ----------
+        derivative, band : bool
+            As for `tidy`.
+        """
+        return to_csv(map(field_text, row) for row in self._table(derivative, band))
+
+    @computing()
+    def to_text(self, derivative: bool = False) -> str:
+        """Return the text that printing the result shows.
+
+        Parameters
+        ----------
+        derivative : bool
+            Give the derivative at every point of phi, and not only at a few of the default ones.
+        """
+        return rendering.as_text(self._printout(self._remarks(), derivative))
+
+    @computing()
     def to_json(self) -> str:
         """Return everything as JSON text: estimates, bands, diagnostics and warnings."""
         loaded = self._loaded
@@ -150,56 +296,97 @@ class FitResult:
             "warnings": self.warnings,
             "remarks": self._remarks(),
         }
-        return rendering.as_json(self._found, more)
+        return rendering.as_json(self._found, self._checks, more)
 
-    @_computing()
+    @computing()
     def to_latex(self, derivative: bool = False) -> str:
-        """Return a table for a paper, which needs the booktabs package."""
-        turns = unsupported_turns(self._found)
-        return rendering.as_latex(self._found, self._loaded, derivative, [*self.warnings, *turns])
+        """Return a table for a paper, which needs the booktabs package.
 
-    @_computing()
-    def plot(self, path: str | Path, derivative: bool = False) -> None:
-        """Draw the data, phi with its bands, and the regression that ignores the instruments."""
+        Parameters
+        ----------
+        derivative : bool
+            Add the derivative of phi.
+        """
+        printout = self._printout([*self.warnings, *late_warnings(self._found, self._checks)])
+        return rendering.as_latex(self._found, self._checks, printout, derivative)
+
+    @computing()
+    def plot(
+        self,
+        path: str | Path | None = None,
+        derivative: bool = False,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
+        """Draw the data, phi with its bands, and the regression that ignores the instruments.
+
+        There is a panel for each z column, with the others at their medians and x at its mean.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write, whose name ends in .png, .pdf or .svg.
+        derivative : bool
+            Add a panel for the derivative in each z column.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, one for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from npivsim.fitting.plot import plot_fit
 
         if not self._found.arguments:
             raise InputError("this fit has no phi to plot.")
-        plot_fit(Path(path), self._found, derivative)
+        return plot_fit(self._found, path, derivative, ax)
 
-    @_computing()
     def __repr__(self) -> str:
-        facts = wording.facts(self._found, self._loaded)
-        return rendering.as_text(facts, wording.tables(self._found), self._remarks())
+        return self.to_text()
 
-    @_computing()
+    @computing()
     def _repr_html_(self) -> str:
         remarks = [*(f"Warning: {each}" for each in self.warnings), *self._remarks()]
-        facts = wording.facts(self._found, self._loaded)
-        return rendering.as_html(facts, wording.tables(self._found), remarks)
+        return rendering.as_html(self._printout(remarks))
+
+    def _printout(self, remarks: list[str], derivative: bool = False) -> rendering.Printout:
+        found, checks = self._found, self._checks
+        heading, tables = (
+            wording.heading(found, self._loaded),
+            wording.tables(found, checks, derivative),
+        )
+        return rendering.Printout(heading, tables, wording.details(found, checks), remarks)
 
     def _remarks(self) -> list[str]:
-        return wording.remarks(self._found, self._default_method)
+        return wording.remarks(self._found, self._checks, self._default_method)
 
-    @_computing()
+    def _parameters(self, level: float) -> "pd.DataFrame":
+        import pandas as pd
+
+        index = pd.Index(self._found.parameter_names, name="term")
+        return pd.DataFrame(self._found.parameters(level).columns(), index)
+
+    @computing()
     def _evaluate(self, z: ArrayLike, column: int | None) -> Array:
         found = self._found
         query = Query(checked_points(z, found.arguments, found.z), column)
         return predict(found.fitted.fit, query, self.n)
 
-    def _header(self) -> list[str]:
-        own = ["target", "term", "estimate", "se", "lower", "upper"]
-        names = [f"z_{name}" if name in own else name for name in self._found.arguments]
-        return own[:2] + names + own[2:]
-
-    def _rows(self, derivative: bool) -> Iterator[list[Any]]:
-        def numbers(band: Band) -> list[list[float]]:
-            return np.column_stack(list(band.columns().values())).tolist()
-
-        found = self._found
-        for term, values in zip(found.terms, numbers(found.beta), strict=True):
-            yield ["beta", term, *[np.nan] * len(found.arguments), *values]
-        labels = [("phi", ""), *(("derivative", name) for name in found.arguments if derivative)]
-        for label, band in zip(labels, found.curves, strict=False):
-            for point, values in zip(found.points.tolist(), numbers(band), strict=True):
-                yield [*label, *point, *values]
+    @computing()
+    def _table(self, derivative: bool, band: bool) -> list[list[Any]]:
+        """Return the header of `tidy`, and then its rows."""
+        found, numeric = self._found, [*COLUMNS, *BAND_COLUMNS * band]
+        taken = ["target", "term", *numeric]
+        names = [f"z_{name}" if name in taken else name for name in found.arguments]
+        table: list[list[Any]] = [["target", "term", *names, *numeric]]
+        for block in found.listed(beside=band):
+            if block.target == "derivative" and not derivative:
+                continue
+            count, columns = len(block.band), block.band.columns()
+            terms, points = block.terms or ("",) * count, block.points
+            if block.target == "contrast":
+                terms, points = tuple(map(wording.written_contrast, found.between)), None
+            places = np.full((count, len(names)), np.nan) if points is None else points
+            numbers = [columns.get(name, np.full(count, np.nan)) for name in numeric]
+            rows = zip(terms, np.column_stack([places, *numbers]).tolist(), strict=True)
+            table += [[block.target, term, *row] for term, row in rows]
+        return table

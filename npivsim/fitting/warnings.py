@@ -2,68 +2,108 @@
 
 import math
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
+from npivsim.diagnostics.registry import FEW_CLUSTERS, effective_clusters
 from npivsim.diagnostics.strength import WEAK
-from npivsim.fitting.estimates import Block, FitNumbers
+from npivsim.fitting.estimates import FitNumbers
 from npivsim.fitting.points import outside_range
+from npivsim.fitting.scrutiny import Scrutiny
 from npivsim.model.sample import Sample
-
-#: With fewer clusters of equal size than this, clustered intervals cover too seldom.
-FEW_CLUSTERS = 30
+from npivsim.readers.columns import listing
 
 
-def warnings_of(found: FitNumbers) -> Iterator[str]:
-    """Yield the warnings of a fit."""
-    yield from outside_range(found.points, found.arguments, found.z) if found.arguments else ()
+def warnings_of(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
+    """Yield the warnings of a fit that cost little beside the fit itself."""
+    if found.arguments:
+        points = np.vstack([found.points, *found.between])
+        yield from outside_range(points, found.arguments, found.z)
     for flag in found.flags:
         yield f"{flag[0].upper()}{flag[1:]}."
-    for name in found.fitted.given.unused():
+    for name in found.given.unused():
         yield f"The option {name} has no effect on this scheme."
     if any(np.isnan(band.lower).any() for band in (found.beta, *found.curves[:1])):
         other = "" if found.inference.kind.resamples else " The bootstrap interval does."
-        yield f"{found.method.name} gives no standard error here.{other}"
+        lacking = "interval for some numbers" if found.has_own_intervals else "standard error here"
+        yield f"{found.method.name} gives no {lacking}.{other}"
     yield from _of_clusters(found.sample)
-    yield from _of_instruments(found)
-    if (gap := found.disagreement) is not None:
-        place = ", ".join(f"{k} = {v:.3g}" for k, v in zip(found.arguments, gap.point, strict=True))
-        other = "pilot" if getattr(found.method, "rule", None) == "moments" else "moments"
-        digits = 2 + max(0, -math.floor(math.log10(abs(gap.by_pilot - gap.by_moments))) - 1)
+    yield from _of_instruments(found, checks)
+    yield from _of_disagreement(found, checks)
+    if test := checks.rejected_line:
+        p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
         yield (
-            f"The shape of the curve near {place} is not established by the instruments. They "
-            f"alone put phi at {gap.by_moments:.{digits}f} there; reading the pattern of "
-            f"{found.sample.roles.y} in {', '.join(found.arguments)} too puts it at "
-            f"{gap.by_pilot:.{digits}f}. Compare rule={other}, and go by the bias-aware band."
+            f"The tuning chose a straight line for phi, but the linearity test rejects one "
+            f"(p {p_value}). Either phi bends in a way that these data cannot locate, or an "
+            "instrument is invalid. Do not read the line as a finding: go by the bias-aware band."
+        )
+    if checks.has_posterior:
+        yield from _of_outside(found, checks)
+
+
+def late_warnings(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
+    """Yield the warnings that need the bands, and so wait for a form of output that has them."""
+    if not checks.has_posterior:
+        yield from _of_outside(found, checks)
+    for column, group in groupby(checks.turns, lambda stretch: stretch.column):
+        stretches, name = list(group), found.arguments[column]
+        decimals = _decimals(np.ptp(found.lines[column, :, column]) / 10)
+        moves = " and ".join(
+            f"{'rises' if each.rises else 'falls'} from {name} = {each.start:.{decimals}f} to "
+            f"{each.end:.{decimals}f}"
+            for each in stretches[:3]
+        )
+        more = f", and turns on {len(stretches) - 3} more stretches" * (len(stretches) > 3)
+        judge = "interval" if stretches[0].judged_by == "sandwich" else "bias-aware band"
+        yield (
+            f"The estimate {moves}{more}. That turn is not a finding: the {judge} allows phi to "
+            "rise or to fall there."
         )
 
 
-def unsupported_turns(found: FitNumbers) -> Iterator[str]:
-    """Say where phi slopes against its average although the band leaves the sign open."""
-    averages = [block for block in found.blocks if block.target == "average_derivative"]
-    slopes = [block for block in found.blocks if block.target == "derivative"]
-    for column, block in enumerate(slopes if averages else ()):
-        average = averages[0].band.estimate[column]
-        if len(where := _open_turns(block, average)):
-            values = ", ".join(f"{value:.10g}" for value in np.unique(found.points[where, column]))
-            yield (
-                f"The estimate slopes {'upward' if average < 0 else 'downward'} at "
-                f"{found.arguments[column]} = {values}, against its average. That turn is not a "
-                f"finding: the {'band' if block.aware else 'interval'} there allows either sign."
-            )
+def _decimals(size: float) -> int:
+    """Return how many decimals show a number of this size with at least two digits."""
+    return max(0, 1 - math.floor(math.log10(size)))
 
 
-def _open_turns(block: Block, average: float) -> np.ndarray:
-    widest = block.aware or block.band
-    against = block.band.estimate * average < 0
-    return np.flatnonzero(against & (widest.lower < 0) & (widest.upper > 0))
+def _of_outside(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
+    if (outside := checks.outside) is None:
+        return
+    places = [f"for beta of {listing(outside.terms)}"] if outside.terms else []
+    if len(outside.points):
+        ends = zip(found.arguments, outside.points.min(0), outside.points.max(0), strict=True)
+        spans = (
+            f"{name} = {low:.4g}" if low == high else f"some {name} from {low:.4g} to {high:.4g}"
+            for name, low, high in ends
+        )
+        places.append(f"for phi at {', '.join(spans)}")
+    yield (
+        f"The estimate lies outside the posterior's band {' and '.join(places)}. One of the two is "
+        "off, and the bias-aware band is stretched to hold both. Compare the method "
+        "gaussian_process, which gives the posterior's own estimate."
+    )
+
+
+def _of_disagreement(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
+    if (gap := checks.disagreement) is None:
+        return
+    place = ", ".join(f"{k} = {v:.3g}" for k, v in zip(found.arguments, gap.point, strict=True))
+    other = "pilot" if getattr(found.method, "rule", None) == "moments" else "moments"
+    decimals = _decimals(abs(gap.by_pilot - gap.by_moments))
+    alone, both = (f"{each + found.height:.{decimals}f}" for each in (gap.by_moments, gap.by_pilot))
+    yield (
+        f"The shape of the curve near {place} is not established by the instruments. They alone "
+        f"put phi at {alone} there; reading the pattern of {found.sample.roles.y} in "
+        f"{', '.join(found.arguments)} too puts it at {both}. Compare rule={other}, and go by the "
+        "bias-aware band."
+    )
 
 
 def _of_clusters(sample: Sample) -> Iterator[str]:
     if sample.clusters is None:
         return
-    sizes = sample.cluster_sums(np.square(sample.root_weights))
-    count, effective = sample.cluster_count, round(sizes.sum() ** 2 / (sizes @ sizes))
+    count, effective = sample.cluster_count, effective_clusters(sample)
     if effective < FEW_CLUSTERS:
         uneven = f", so uneven that they count as about {effective}" * (effective < 0.8 * count)
         yield (
@@ -72,8 +112,8 @@ def _of_clusters(sample: Sample) -> Iterator[str]:
         )
 
 
-def _of_instruments(found: FitNumbers) -> Iterator[str]:
-    if (strength := found.strength) is None:
+def _of_instruments(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
+    if (strength := checks.strength) is None:
         return
     roles = found.sample.roles
     if strength.weak:

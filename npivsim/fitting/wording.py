@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from npivsim.data import Loaded
 from npivsim.diagnostics.anderson_rubin import Pieces
 from npivsim.diagnostics.statistic import Statistic
 from npivsim.fitting.estimates import Block, FitNumbers
-from npivsim.fitting.warnings import unsupported_turns
+from npivsim.fitting.scrutiny import Scrutiny
+from npivsim.fitting.warnings import late_warnings
+from npivsim.intervals.questions import medians
+from npivsim.numerics.arrays import Array
 from npivsim.tuning.registry import chosen_options
 
 _TESTS = {
@@ -24,6 +28,8 @@ _TESTS = {
 }
 #: A list of more names than this is cut short.
 _MOST_NAMES = 8
+#: The slope is seldom well determined, so by default the text gives it at only so many points.
+_FEW_SLOPES = 4
 #: The first-stage F that referees ask for.
 _RULE_OF_THUMB = 10
 
@@ -39,11 +45,9 @@ class TextTable:
     worded: int = 0
 
 
-def facts(found: FitNumbers, loaded: Loaded) -> dict[str, str]:
-    """Return the labelled lines above the tables."""
+def heading(found: FitNumbers, loaded: Loaded) -> dict[str, str]:
+    """Return the labelled lines above the tables: the model and the data."""
     sample, roles, method = found.sample, found.sample.roles, found.method
-    chosen = chosen_options(found.fitted.given, method)
-    fixed = {k: v for k, v in vars(method).items() if v is not None and k not in chosen}
     levels = zip(roles.absorb, sample.effects, strict=True)
     dropped = [f"{count:,} {reason}" for reason, count in loaded.dropped.items()]
     rows = ", ".join([f"{sample.n:,} used", *dropped]).replace(
@@ -57,10 +61,20 @@ def facts(found: FitNumbers, loaded: Loaded) -> dict[str, str]:
         "Clusters": roles.cluster and f"{sample.cluster_count:,}, by {roles.cluster}",
         "Weights": roles.weights,
         "Absorbed": ", ".join(f"{name} ({codes.max() + 1:,} levels)" for name, codes in levels),
+    }
+    return {label: str(line) for label, line in lines.items() if line}
+
+
+def details(found: FitNumbers, checks: Scrutiny) -> dict[str, str]:
+    """Return the labelled lines below the tables: what each interval is, and the tuning."""
+    chosen = chosen_options(found.given, found.method)
+    fixed = {k: v for k, v in vars(found.method).items() if v is not None and k not in chosen}
+    lines = {
+        **_intervals(found),
+        "Instruments": _strength(checks),
         "Tuning": chosen and f"{_options(chosen)} (chosen from the data)",
         "Options": _options(fixed),
-        "Instruments": _strength(found),
-        **intervals(found),
+        "Extras": _options(found.extras),
     }
     return {label: str(line) for label, line in lines.items() if line}
 
@@ -80,46 +94,61 @@ def model(found: FitNumbers) -> str:
     return f"{roles.y} = {' + '.join(terms)} + u, with E[u | {listed}] = 0"
 
 
-def intervals(found: FitNumbers) -> dict[str, str]:
-    """Say which question each kind of interval answers."""
-    inference, clustered = found.inference, ", clustered" * (found.sample.clusters is not None)
-    allows_bias = inference.kind.name in ("bias_aware", "adaptive") or found.is_linear
-    scope = "" if allows_bias else "; sampling error only, with no regularisation bias"
-    lines = {"Intervals": f"{inference.describe()}{clustered}{scope}"}
-    if any(block.aware for block in found.blocks):
-        lines["Band"] = (
-            f"{100 * inference.level:g}% bias-aware: where the whole curve may lie, "
-            "allowing for bias and for the tuning"
-        )
-    elif found.aware_failure:
-        lines["Band"] = f"no bias-aware band: {found.aware_failure}"
-    return lines
+def shown_blocks(found: FitNumbers) -> list[Block]:
+    """Return every estimate for a reader, with the answers that are most often wanted first.
+
+    The band that `lower` and `upper` already give is not repeated beside them.
+    """
+    contrasts, means, intercept = found.summaries
+    beta = found.listed(beside=True)[0]
+    endogenous = [name in found.sample.roles.endogenous for name in beta.terms]
+    order = np.argsort(np.logical_not(endogenous), kind="stable").tolist()
+    beta = Block("beta", beta.band[order], tuple(beta.terms[k] for k in order))
+    if found.is_linear:
+        blocks = [means, beta, intercept, contrasts]
+    else:
+        blocks = [beta, contrasts, means] if any(endogenous) else [contrasts, means, beta]
+    return [
+        replace(block, band=block.band.without(found.inference.kind.name))
+        for block in blocks + found.shown_curves
+        if len(block.band)
+    ]
 
 
-def tables(found: FitNumbers) -> list[TextTable]:
+def tables(found: FitNumbers, checks: Scrutiny, derivative: bool) -> list[TextTable]:
     """Return the estimates and the diagnostics. A line's slopes stand among its coefficients."""
-    scalars = ("beta", "average_derivative", "intercept") if found.is_linear else ("beta",)
-    rows = [row for block in found.blocks if block.target in scalars for row in cells(block)]
-    shown = [TextTable("beta", ["term", *_heads(found.blocks[0])], rows)] if rows else []
-    for block in found.blocks:
-        if block.target in scalars or (found.is_linear and block.target == "derivative"):
+    shown: list[TextTable] = []
+    for block in shown_blocks(found):
+        if block.target == "derivative":
+            if found.is_linear:
+                continue
+            if found.has_default_points and not derivative:
+                block = _few_slopes(found, block)
+        name = title(found, block)
+        if shown and shown[-1].title == name:
+            shown[-1].body.extend(cells(block))
             continue
         labels = ["term"] if block.points is None else list(found.arguments)
-        shown.append(TextTable(title(block), labels + _heads(block), cells(block)))
-    if found.tests:
+        labels = ["from", "to"] if block.target == "contrast" else labels
+        heads = [head.replace("credible", "cred") for head in block.band.columns()]
+        shown.append(TextTable(name, labels + heads, cells(block)))
+    if checks.tests:
         header = ["test", "null", "statistic", "df", "p-value"]
-        shown.append(TextTable("tests", header, [test_cells(test) for test in found.tests], 2))
-    if sets := found.confidence_sets:
+        shown.append(TextTable("tests", header, [test_cells(test) for test in checks.tests], 2))
+    if found.p_values:
+        body = [[name, written_p(p_value)] for name, p_value in found.p_values.items()]
+        shown.append(TextTable(f"tests by {found.method.name}", ["test", "p-value"], body, 1))
+    if sets := checks.confidence_sets:
         caveat = "" if sets[0].robust else ", assuming equal variances"
-        name = f"{100 * found.inference.level:g}% Anderson-Rubin set{caveat}"
+        name = f"{found.inference.percent} Anderson-Rubin set{caveat}"
         body = [[each.term, written_set(each.pieces)] for each in sets]
         shown.append(TextTable(name, ["term", "values not rejected"], body, 2))
     return shown
 
 
-def remarks(found: FitNumbers, default_method: bool) -> list[str]:
+def remarks(found: FitNumbers, checks: Scrutiny, default_method: bool) -> list[str]:
     """Return the sentences under the tables."""
-    said = list(unsupported_turns(found))
+    said = list(late_warnings(found, checks))
     if default_method and len(found.arguments) > 1:
         said.append(
             "With several z columns, the method gaussian_process is usually more accurate than "
@@ -128,23 +157,60 @@ def remarks(found: FitNumbers, default_method: bool) -> list[str]:
     return said
 
 
-def title(block: Block) -> str:
+def title(found: FitNumbers, block: Block) -> str:
     """Return a block's heading."""
+    names = ", ".join(found.arguments)
+    if block.target == "phi":
+        return f"phi, {level_of_phi(found)}" if found.terms else "phi"
     if block.target == "derivative":
         return f"derivative of phi in {block.terms[0]}"
-    return "average derivative of phi" if block.target == "average_derivative" else block.target
+    if block.target == "contrast":
+        if len(block.band) == len(found.between):
+            return f"change in phi as {names} moves"
+        which = f"between the quartiles of {'each of ' * (len(found.arguments) > 1)}{names}"
+        return f"change in phi {'as asked, and then ' * bool(len(found.between))}{which}"
+    is_average = block.target == "average_derivative" and not found.is_linear
+    return "average derivative of phi" if is_average else "beta"
+
+
+def level_of_phi(found: FitNumbers) -> str:
+    """Say at which x the level of phi is shown."""
+    return "at x = 0" if found.mean_x is None else "at the mean of x (with mean(x)'beta added)"
 
 
 def cells(block: Block) -> list[list[str]]:
-    """Return each row's term or point, then its numbers."""
-    ends = [block.aware.lower, block.aware.upper] if block.aware else []
-    numbers = np.column_stack([*block.band.columns().values(), *ends])
-    if block.points is None:
-        # Coefficients may be in very different units, so each has decimals of its own.
-        rows = zip(block.terms, numbers, strict=True)
-        return [[term, *_formatted(row[None])[0]] for term, row in rows]
-    pairs = zip(block.points, _formatted(numbers), strict=True)
-    return [[*(f"{value:.10g}" for value in point), *row] for point, row in pairs]
+    """Return each row's term, point or pair of points, then its numbers."""
+    numbers = np.column_stack(list(block.band.columns().values()))
+    if block.points is None or block.target == "contrast":
+        # These may be of very different sizes, so each has decimals of its own.
+        rows = [_formatted(row[None])[0] for row in numbers]
+    else:
+        rows = _formatted(numbers)
+    labels = [[term] for term in block.terms]
+    if block.points is not None:
+        labels = [[written_point(part) for part in point] for point in block.points]
+    return [label + row for label, row in zip(labels, rows, strict=True)]
+
+
+def written_point(point: ArrayLike) -> str:
+    """Return one value, or the values of a point with commas between them."""
+    return ", ".join(f"{value:.10g}" for value in np.ravel(point))
+
+
+def written_contrast(pair: Array) -> str:
+    """Return phi(b) - phi(a) for the pair of points a, b."""
+    return f"phi({written_point(pair[1])}) - phi({written_point(pair[0])})"
+
+
+def written_p(p_value: float) -> str:
+    """Return a p-value."""
+    return "-" if math.isnan(p_value) else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def band_range(found: FitNumbers) -> dict[str, tuple[float, float]]:
+    """Return the ends of the range, in each z column, over which a band holds."""
+    names = enumerate(found.arguments)
+    return {name: (found.lines[k, 0, k], found.lines[k, -1, k]) for k, name in names}
 
 
 def test_cells(test: Statistic) -> list[str]:
@@ -152,8 +218,7 @@ def test_cells(test: Statistic) -> list[str]:
     df = ", ".join(map(str, test.df))
     if math.isnan(test.statistic):
         return [_TESTS[test.test], test.null, "-", df, "-"]
-    p_value = "<0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
-    return [_TESTS[test.test], test.null, _size(test.statistic, 2), df, p_value]
+    return [_TESTS[test.test], test.null, _size(test.statistic, 2), df, written_p(test.p_value)]
 
 
 def written_set(pieces: Pieces) -> str:
@@ -161,8 +226,46 @@ def written_set(pieces: Pieces) -> str:
     return " or ".join(f"[{low:.4g}, {high:.4g}]" for low, high in pieces) or "none"
 
 
-def _heads(block: Block) -> list[str]:
-    return [*block.band.columns(), *["band_lower", "band_upper"] * bool(block.aware)]
+def _intervals(found: FitNumbers) -> dict[str, str]:
+    """Say which question each kind of interval answers."""
+    inference, kind = found.inference, found.inference.kind
+    spans = [f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in band_range(found).items()]
+    span = " and ".join(spans) + ", each with the others at their medians" * (len(spans) > 1)
+    said = inference.describe()
+    if found.has_own_intervals:
+        said += "; its band holds the whole curve" if found.is_simultaneous else ", pointwise"
+    else:
+        said += ", clustered" * (found.sample.clusters is not None)
+        said += f", over {span}" * bool(kind.simultaneous and span)
+        if kind.name == "credible":
+            said += "; centred on the posterior, and assumes that the confounding is smooth"
+        elif not (kind.name in ("bias_aware", "adaptive") or found.is_linear):
+            said += "; sampling error only, with no regularisation bias"
+    lines, beside = {"Intervals": said}, shown_blocks(found)[0].band.beside
+    if "bias_aware" in beside:
+        lines["Band"] = (
+            f"{inference.percent} bias-aware: holds the curve over {span}, allowing for bias and "
+            "tuning"
+        )
+    if "credible" in beside:
+        lines["Credible"] = (
+            f"{inference.percent} posterior band (cred): narrower, but assumes that the "
+            "confounding is smooth"
+        )
+    if found.band_failure:
+        lines["Band"] = f"no bias-aware band: {found.band_failure}"
+    return lines
+
+
+def _few_slopes(found: FitNumbers, block: Block) -> Block:
+    """Keep a few of the default points, among those that differ in this derivative's column."""
+    others = [name != block.terms[0] for name in found.arguments]
+    along = np.flatnonzero((found.points == medians(found.z))[:, others].all(axis=1))
+    along = along[np.argsort(found.points[along, others.index(False)])]
+    if len(along) > _FEW_SLOPES + 1:
+        along = along[np.linspace(0, len(along) - 1, _FEW_SLOPES).round().astype(int)]
+    rows = along.tolist()
+    return Block(block.target, block.band[rows], block.terms[: len(rows)], found.points[rows])
 
 
 def _shortened(names: Sequence[str]) -> list[str]:
@@ -184,8 +287,8 @@ def _options(values: Mapping[str, Any]) -> str:
     return " ".join(f"{name}={written(value)}" for name, value in values.items())
 
 
-def _strength(found: FitNumbers) -> str:
-    if (strength := found.strength) is None:
+def _strength(checks: Scrutiny) -> str:
+    if (strength := checks.strength) is None:
         return ""
     values = [f"{_size(value, 1)} for {name}" for name, value in strength.effective_f.items()]
     singular = " ".join(f"{value:.2f}" for value in strength.singular_values)

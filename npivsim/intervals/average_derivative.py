@@ -1,8 +1,12 @@
 """The mean of phi's derivative over the distribution of z."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from npivsim.intervals.interval import Bounds, PointEstimates
 from npivsim.intervals.request import Averages
+from npivsim.intervals.scores import critical_value
 from npivsim.model.fit import Fit, Query, predict
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array, Indices
@@ -47,6 +51,18 @@ class AverageDerivative:
             scores = self._shares * (slopes - average.weights @ slopes)[self._cells]
             errors.append(np.linalg.norm(sample.cluster_sums(scores)))
         return np.array(errors)
+
+
+def with_spread(bounds: Bounds, kind: str, spread: Array, fitted: PointEstimates) -> Bounds:
+    """Add independent errors with these standard deviations, which come from sampling z."""
+    margin, draws = spread * critical_value(fitted.request.level, fitted.sample), bounds.draws
+    if draws is not None:
+        draws = draws + spread * fitted.randomness.multipliers().standard_normal((len(draws), 1))
+    # A credible interval is centred on the posterior, and need not hold the estimate.
+    centre = (bounds.above - bounds.below) / 2 if kind == "credible" else 0.0
+    below = np.where(spread > 0, np.hypot(bounds.below + centre, margin) - centre, bounds.below)
+    above = np.where(spread > 0, np.hypot(bounds.above - centre, margin) + centre, bounds.above)
+    return replace(bounds, se=np.hypot(bounds.se, spread), below=below, above=above, draws=draws)
 
 
 def _cells(z: Array) -> Indices:

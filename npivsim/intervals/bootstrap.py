@@ -52,6 +52,15 @@ def few_clusters_factors(fitted: PointEstimates) -> tuple[float, float]:
     return spread, spread * critical_value(level, sample) / normal_critical_value(level)
 
 
+def bounds_of_draws(fitted: PointEstimates, draws: Array) -> Bounds:
+    """Return the intervals that `Bounds.draws`, or sums of its columns, give."""
+    on_spread, on_quantile = few_clusters_factors(fitted)
+    with catch_warnings(action="ignore"):  # Of a number that no resample identifies.
+        margin = np.nanquantile(np.abs(draws), fitted.request.level, axis=0)
+        errors = np.nanstd(draws, axis=0, ddof=1) * on_spread / on_quantile
+    return Bounds(errors, margin, margin, draws)
+
+
 def _without_lost_columns(fitted: PointEstimates, again: Sample) -> Array | None:
     """Refit without the controls that have become redundant, as the dummy of an absent unit has."""
     roles, method, request = again.roles, fitted.method, fitted.request
@@ -113,16 +122,14 @@ class FullBootstrap(Interval):
             )
             if 2 * len(draws) < request.resamples:
                 raise EstimationError(f"{flags[0]}.")
-        gaps, (on_spread, on_quantile) = np.array(draws), few_clusters_factors(fitted)
+        gaps = np.array(draws)
         if (lacking := np.isnan(gaps).any(axis=1).sum()) > 0:
             flags.append(
                 f"{lacking:,} of {request.resamples:,} resamples lack a level of some dummy, and "
                 "are left out for the numbers that depend on it"
             )
-        with catch_warnings(action="ignore"):  # Of a number that no resample identifies.
-            margin = np.nanquantile(np.abs(gaps), request.level, axis=0) * on_quantile
-            errors = np.nanstd(gaps, axis=0, ddof=1) * on_spread
-        return Bounds(errors, margin, margin, gaps * on_quantile, tuple(flags))
+        bounds = bounds_of_draws(fitted, gaps * few_clusters_factors(fitted)[1])
+        return replace(bounds, flags=tuple(flags))
 
 
 class WarpSpeed(Interval):

@@ -71,13 +71,14 @@ def test_every_method_fits_prints_and_plots_with_its_tuning_left_out(name):
     roles = {
         "florens_johannes_separate": "--x x --w w2",
         "additive": "--z z --z c",
+        "chen_sieve": "--z z --z c --w w1 --w w2 --w b --w c",
         "repeated_measurements": "--z z --z c",
         "functional_regression": "--x z --x c --x x",
     }.get(name, "--z z --w w1")
     plots = [] if "separate" in name else ["--plot", "fit.png"]
     printed = fit_file(frame(150), f"--y plain {roles} --method {name}", *plots).stdout
     assert "150 used" in printed
-    untuned = ("ols", "tsls", "liml", "gaussian_process")
+    untuned = ("ols", "tsls", "liml", "gaussian_process", "chen_sieve")
     assert ("chosen from the data" in printed) == (name not in untuned)
     assert "nan" not in printed
     assert not plots or Path("fit.png").read_bytes().startswith(b"\x89PNG")

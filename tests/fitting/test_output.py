@@ -11,7 +11,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import npivsim
-from npivsim.fitting import plot
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -50,7 +49,7 @@ def test_the_json_has_the_estimates_bands_tests_and_warnings():
 def test_the_text_has_the_band_beside_the_interval_and_the_csv_does_not():
     result = fit()
     assert "sampling error only" in repr(result)
-    assert "where the whole curve may lie" in repr(result)
+    assert "holds the curve over z from -2.47 to " in repr(result)
     assert "upper  band_lower  band_upper" in repr(result)
     assert list(result.tidy()) == ["target", "term", "z", "estimate", "se", "lower", "upper"]
     assert "band_lower" not in repr(fit(method="kernel_regression", options={}))
@@ -70,7 +69,7 @@ def test_the_text_of_a_linear_fit_has_its_slope_and_intercept(roles):
 
 def test_a_notebook_gets_tables_in_which_names_stay_text():
     html = fit()._repr_html_()
-    assert html.count("<table>") == html.count("</table>") == 6
+    assert html.count("<table>") == html.count("</table>") == 8
     assert "&lt;b&gt;50% &amp;" in html
     assert "<b>" not in html
     assert "Warning: z = 9" in html
@@ -88,20 +87,17 @@ def test_the_latex_table_compiles():
 
 
 @pytest.mark.parametrize("more", [{}, {"absorb": "g"}])
-def test_the_plot_has_both_bands_at_the_mean_of_x_and_the_derivative(more, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(plot.Canvas, "image", lambda canvas, _: drawn.append(canvas) or b"")
-    fit(**more).plot("fit.png", derivative=True)
-    curve, slope = drawn[0].axes
+def test_the_plot_has_the_bands_at_the_mean_of_x_and_the_derivative(more):
+    curve, slope = fit(**more).plot(derivative=True).axes
     labels = curve.get_legend_handles_labels()[1]
-    assert [label[4:12] for label in labels[1:3]] == ["bias-awa", "sandwich"]
+    assert [label[4:12] for label in labels[1:4]] == ["bias-awa", "credible", "sandwich"]
     assert labels[-1] == "ignoring endogeneity"
     z, height = curve.lines[0].get_data()
     assert_allclose(height, 2 + z + 0.2 * z**2, atol=0.4)
     assert_allclose(slope.lines[1].get_ydata(), 1 + 0.4 * z, atol=0.3)
     # At x = 0, fifty SDs from the data, the interval would be about 5 wide.
-    ends = curve.collections[2].get_paths()[0].vertices
-    assert np.ptp(ends[ends[:, 0] == z[30], 1]) < 0.3
+    ends = curve.collections[3].get_paths()[0].vertices
+    assert np.ptp(ends[ends[:, 0] == z[40], 1]) < 0.3
 
 
 def test_several_z_columns_bring_a_suggestion_only_with_the_default_method():
@@ -140,8 +136,9 @@ def test_demand_that_turns_upward_on_the_airfare_data_is_not_shown_as_a_finding(
     result = npivsim.fit(data, **model, options=cubic, at=[4.3, 5, 5.8])
     assert np.sign(result.derivative([4.3, 5, 5.8])).tolist() == [1, -1, 1]
     (remark,) = json.loads(result.to_json())["remarks"]
-    assert "upward at lfare = 4.3, 5.8, against its average. That turn is not a finding" in remark
-    assert "That turn is not" in repr(result)
+    assert remark.startswith("The estimate rises from lfare = 4.11 to 4.")
+    assert "to 5.94. That turn is not a finding" in remark
+    assert "That turn is not" in " ".join(repr(result).split())
 
 
 def test_the_warning_of_a_shape_gives_phi_at_the_level_of_the_table():

@@ -1,0 +1,78 @@
+"""What may be asked of a finished fit: a band over the range of z, and differences of phi."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from npivsim.intervals.interval import PointEstimates
+from npivsim.intervals.request import Averages, Request
+from npivsim.model.fit import Query
+from npivsim.model.method import Method
+from npivsim.model.sample import Sample, latest
+from npivsim.numerics.arrays import Array
+from npivsim.numerics.bases import midpoints
+
+#: A variable with at most this many values is discrete, and its range takes in all of them.
+FEW_VALUES = 12
+#: The points along each z column over which a band holds.
+RANGE_POINTS = 81
+
+
+def asked(fitted: PointEstimates, request: Request) -> PointEstimates:
+    """Return the same fit, read for another request."""
+    return replace(fitted, request=request, numbers=request.read(fitted.fit, fitted.sample.n))
+
+
+def differences(starts: Array, ends: Array) -> Averages:
+    """Return phi(end) - phi(start) for each pair of rows, to put in a request."""
+    identity = np.eye(len(starts))
+    return Averages(Query(np.vstack([starts, ends])), np.hstack([-identity, identity]))
+
+
+def arguments_of(method: Method, sample: Sample) -> tuple[tuple[str, ...], Array]:
+    """Return the names and the values of phi's arguments. There are none without a phi."""
+    if method.regresses_on_path:
+        return ("t",), midpoints(len(sample.roles.x))[:, None]
+    return (sample.roles.z, sample.z) if method.estimates_phi else ((), sample.z[:, :0])
+
+
+def mean_of_x(method: Method, sample: Sample) -> Array | None:
+    """Return the weighted mean of the linear regressors; None if there are none."""
+    if method.regresses_on_path or not sample.roles.x:
+        return None
+    return np.square(sample.root_weights) @ sample.x / sample.n
+
+
+def range_lines(method: Method, sample: Sample) -> Array:
+    """Return the points over which a band holds: shape (z columns, points, z columns).
+
+    Line k runs from the 1st to the 99th percentile of column k, with the others at their medians.
+    """
+
+    def lines() -> Array:
+        z = arguments_of(method, sample)[1]
+        found = np.tile(medians(z), (z.shape[1], RANGE_POINTS, 1))
+        for index, column in enumerate(z.T):
+            low, high = rounded_quantiles(column, np.array([0.01, 0.99]))
+            if low == high or len(np.unique(column)) <= FEW_VALUES:
+                low, high = column.min(), column.max()
+            found[index, :, index] = np.linspace(low, high, RANGE_POINTS)
+        return found
+
+    return latest(sample, "range", (method.regresses_on_path, method.estimates_phi), lines)
+
+
+def medians(z: Array) -> Array:
+    """Return the rounded median of each column."""
+    return np.array([rounded_quantiles(column, np.array([0.5]))[0] for column in z.T])
+
+
+def rounded_quantiles(column: Array, shares: Array) -> Array:
+    """Return quantiles, rounded to between a thousandth and a hundredth of the column's spread."""
+    low, high = np.quantile(column, [0.05, 0.95])
+    decimals = 2 - math.floor(math.log10((high - low) or np.ptp(column) or 1))
+    quantiles = np.quantile(column, shares, method="nearest")
+    return np.clip(
+        [round(float(each), decimals) + 0.0 for each in quantiles], column.min(), column.max()
+    )
