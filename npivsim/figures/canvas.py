@@ -181,7 +181,8 @@ class Canvas:
         live = {a: a.get_major_locator() for axes in self.axes for a in (axes.xaxis, axes.yaxis)}
         for axis, locator in live.items():
             axis.set_major_locator(FixedLocator(locator()))
-        with _quietly(), rc_context({"svg.hashsalt": "npivsim"}):
+        # Journals refuse Type 3 fonts, which are Matplotlib's default in a PDF.
+        with _quietly(), rc_context({"svg.hashsalt": "npivsim", "pdf.fonttype": 42}):
             yield figure
         for axis, locator in live.items():
             axis.set_major_locator(locator)

@@ -22,8 +22,11 @@ _DIAGNOSTIC = re.compile(rf"({'|'.join(NAMES)})(_[2-4])?(_diagnostic)?")
 log = logging.getLogger("npivsim")
 
 
-def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
-    """Yield the study's figures, undrawn. `brief` is for the report, which shows first pages."""
+def sketches(results: Results, brief: bool = False, only: Sequence[str] = ()) -> Iterator[Sketch]:
+    """Yield the study's figures, undrawn. `brief` is for the report, which shows first pages.
+
+    If the study's own figures include all that `only` names, the standard plots are not planned.
+    """
     series, taken = grouped(results.files["figures"], ["figure"]), set()
     for name, figure in results.study.figures.items():
         if figure.measures:
@@ -35,6 +38,8 @@ def sketches(results: Results, brief: bool = False) -> Iterator[Sketch]:
         else:
             taken.add(name)
             yield own
+    if only and taken.issuperset(only):
+        return
     for sketch in diagnostics(results, brief):
         yield replace(sketch, name=sketch.name + "_diagnostic" * (sketch.name in taken))
 
@@ -44,7 +49,11 @@ def write_figures(studies: Sequence[Results], only: Sequence[str] = ()) -> list[
 
     If `only` names some figures, these are written and nothing is removed.
     """
-    planned = [(each.folder / "figures", sketch) for each in studies for sketch in sketches(each)]
+    planned = [
+        (each.folder / "figures", sketch)
+        for each in studies
+        for sketch in sketches(each, only=only)
+    ]
     names = list(dict.fromkeys(sketch.name for _, sketch in planned))
     for name in only:
         if name not in names:
