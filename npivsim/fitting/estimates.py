@@ -214,7 +214,7 @@ class FitNumbers:
 
     def parameters(self, level: float) -> Band:
         """Return the estimates of `parameter_names`, with intervals at this level."""
-        if level == self.inference.level:
+        if level == self.inference.level or not self.parameter_names:
             parts = [self.beta, *([self.means] if self.is_linear else [])]
         else:
             parts = self.answer(replace(self._parameter_request(), level=level), beside=False)
@@ -226,6 +226,8 @@ class FitNumbers:
         import pandas as pd
 
         errors = self.parameters(self.inference.level).se
+        if not len(errors):
+            return np.empty((0, 0))
         if self._draws is not None:
             count, width = len(self.terms), self._draws.shape[1]
             columns = [*range(count), *range(width - len(errors) + count, width)]

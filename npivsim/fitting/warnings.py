@@ -49,15 +49,15 @@ def late_warnings(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
     for column, group in groupby(checks.turns, lambda stretch: stretch.column):
         stretches, name = list(group), found.arguments[column]
         decimals = _decimals(np.ptp(found.lines[column, :, column]) / 10)
-        moves = " and ".join(
-            f"{'rises' if each.rises else 'falls'} from {name} = {each.start:.{decimals}f} to "
-            f"{each.end:.{decimals}f}"
+        spans = " and ".join(
+            f"from {name} = {each.start:.{decimals}f} to {each.end:.{decimals}f}"
             for each in stretches[:3]
         )
-        more = f", and turns on {len(stretches) - 3} more stretches" * (len(stretches) > 3)
+        more = f", and on {len(stretches) - 3} more stretches" * (len(stretches) > 3)
+        moves = "rises" if stretches[0].rises else "falls"
         judge = "interval" if stretches[0].judged_by == "sandwich" else "bias-aware band"
         yield (
-            f"The estimate {moves}{more}. That turn is not a finding: the {judge} allows phi to "
+            f"The estimate {moves} {spans}{more}. That turn is not a finding: the {judge} allows phi to "
             "rise or to fall there."
         )
 

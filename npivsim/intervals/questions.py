@@ -13,7 +13,7 @@ from npivsim.model.sample import Sample, latest
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import midpoints
 
-#: A variable with at most this many values is discrete, and its range takes in all of them.
+#: A variable with at most this many values is discrete.
 FEW_VALUES = 12
 #: The points along each z column over which a band holds.
 RANGE_POINTS = 81
@@ -48,6 +48,7 @@ def range_lines(method: Method, sample: Sample) -> Array:
     """Return the points over which a band holds: shape (z columns, points, z columns).
 
     Line k runs from the 1st to the 99th percentile of column k, with the others at their medians.
+    A discrete column's line repeats each of its values, and has no point between them.
     """
 
     def lines() -> Array:
@@ -55,9 +56,12 @@ def range_lines(method: Method, sample: Sample) -> Array:
         found = np.tile(medians(z), (z.shape[1], RANGE_POINTS, 1))
         for index, column in enumerate(z.T):
             low, high = rounded_quantiles(column, np.array([0.01, 0.99]))
-            if low == high or len(np.unique(column)) <= FEW_VALUES:
+            if low == high:
                 low, high = column.min(), column.max()
             found[index, :, index] = np.linspace(low, high, RANGE_POINTS)
+            if len(values := np.unique(column)) <= FEW_VALUES:
+                places = np.arange(RANGE_POINTS) * len(values) // RANGE_POINTS
+                found[index, :, index] = values[places]
         return found
 
     return latest(sample, "range", (method.regresses_on_path, method.estimates_phi), lines)

@@ -118,6 +118,11 @@ def test_phi_at_the_mean_of_x_is_phi_with_x_centred(interval):
     assert result.tidy().se[1] > 3 * shown(result).se[0]
 
 
+def test_the_band_of_a_discrete_z_holds_at_its_values():
+    data = frame().assign(z=lambda rows: rows.z.clip(-2, 2).round())
+    assert set(fit(data).plot().axes[0].lines[0].get_xdata()) == {-2, -1, 0, 1, 2}
+
+
 def test_tidy_has_empty_bands_where_the_method_has_none():
     assert fit(method="kernel_regression", options={}).tidy(band=True)[BANDS].isna().all(axis=None)
     assert fit().tidy(band=True)[BANDS].notna().all(axis=None)
