@@ -117,7 +117,7 @@ def _scatter(axes: Axes, z: Array, along: Array, found: FitNumbers) -> None:
     z, outcome = z[::step], outcome[::step] + found.height
     # A few extreme rows, as of wealth, would leave the curve no room.
     near = _is_near(z, along[0], along[-1]) & _is_near(outcome, *np.quantile(outcome, [0.02, 0.98]))
-    label = "data" + f", one row in {step}" * (step > 1) + ", less extremes" * (not near.all())
+    label = "data" + f", one row in {step}" * (step > 1) + ", without extremes" * (not near.all())
     axes.scatter(z[near], outcome[near], s=6, color=GREY, alpha=0.5, lw=0, label=label)
 
 

@@ -57,8 +57,8 @@ def late_warnings(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
         moves = "rises" if stretches[0].rises else "falls"
         judge = "interval" if stretches[0].judged_by == "sandwich" else "bias-aware band"
         yield (
-            f"The estimate {moves} {spans}{more}. That turn is not a finding: the {judge} allows phi to "
-            "rise or to fall there."
+            f"The estimate {moves} {spans}{more}. That turn is not a finding: the {judge} allows "
+            "phi to rise or to fall there."
         )
 
 
