@@ -56,7 +56,7 @@ def gap_p_value(losses: Array, best: Array, rivals: int) -> float:
 
     Any of the rivals could have come out best, so Bonferroni's bound counts every ordered pair.
     Squared errors are skewed, and a t test then rejects too often on one side. On that side the
-    statistic gets Hall's (1992) correction for skewness.
+    statistic is corrected by a cubic that removes the first term of its Edgeworth expansion.
     """
     from scipy.special import stdtr
 

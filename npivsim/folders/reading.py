@@ -59,7 +59,7 @@ def stored_study(content: Mapping[str, Any], path: Path) -> Study:
 def _read_rows(folder: Path, file: str, study: Study) -> list[Row]:
     path = folder / f"{file}.csv"
     try:
-        columns, rows = from_csv(path.read_text(encoding="utf-8-sig"))
+        columns, rows = from_csv(path.read_bytes().decode("utf-8-sig"))
         if not set(columns) >= set(header_of(file, study, bool(rows))):
             raise ValueError("a column is missing")
         for name in set(COLUMNS[file]) - TEXT_COLUMNS:

@@ -44,7 +44,6 @@ def tuning_of(entry: EstimatorEntry, is_tuned: bool) -> str:
     method = METHODS.get(entry.method)
     options = options_of(method) if method else {}
     grid = [name for name in entry.grid if name != "rule" or not method]
-    on_grid = f"on a grid of {' and '.join(grid)}"
     if is_tuned:
         default = options["rule"].default if "rule" in options else PilotRule.name
         rule = entry.options.get("rule", default) if method else default
@@ -52,14 +51,14 @@ def tuning_of(entry: EstimatorEntry, is_tuned: bool) -> str:
         if rule in (PilotRule.name, MomentsRule.name):
             by = f"npivsim's own rule ({rule}), and not by a rule of the method's authors"
         by = "the rule shown" if len(grid) < len(entry.grid) else by
-        return f"tuned on each sample by {by}" + f", and otherwise {on_grid}" * bool(grid)
+        return f"tuned on each sample by {by}" + ", and otherwise on a grid" * bool(grid)
     if grid:
-        return f"at fixed tuning, {on_grid}"
+        return "on a grid of fixed tunings"
     if method is None:
         return "as its plugin tunes it" + ", with the study's options" * bool(entry.options)
     if method.is_posterior_mean:
         return "averaged over priors by their marginal likelihood"
-    return "at fixed tuning" if entry.options else "with no tuning"
+    return "with no tuning" if method.fits_a_line else "at fixed tuning"
 
 
 class References:

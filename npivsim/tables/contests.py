@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
@@ -12,7 +13,7 @@ from npivsim.analysis.results import PAIRED, Results
 from npivsim.csv_text import Row, number, own_name
 from npivsim.study.keys import varying
 from npivsim.study.measure_registry import find_measure
-from npivsim.tables.entries import Entry, Scored, rivals_of, standing
+from npivsim.tables.entries import Address, Entry, Scored, rivals_of, standing
 from npivsim.tables.grouping import grouped
 
 #: Under a key of `worst_over`: the value that stands for the worst of its own.
@@ -84,13 +85,22 @@ def worst_cases(
 ) -> Iterator[Scored]:
     """Yield each measure's worst entry over the keys `over`. An unknown one is the worst."""
     following = _following(results, over, shown)
-    for rivals in rivals_of(cells, over + following):
-        worst = {}
+    varied, most = over + following, Counter[Address]()
+    groups = list(rivals_of(cells, varied))
+    others = {*varied, "estimator", *grid_options(results.study)}
+    cases = [tuple(v for key, v in own[0][0].items() if key not in others) for own in groups]
+    for case, rivals in zip(cases, groups, strict=True):
+        most[case] = max(most[case], len(rivals))
+    for case, rivals in zip(cases, groups, strict=True):
+        worst, caution = {}, ""
+        if len(rivals) < most[case]:
+            caution = f"This is the worst of only {len(rivals)} of the {most[case]} cases."
         for name in dict.fromkeys(name for _, found in rivals for name in found):
             entries = [found[name] for _, found in rivals if name in found]
             if badness := find_measure(name).badness:
                 unknown = [each for each in entries if math.isnan(each.value)]
                 entry = max(unknown or entries, key=lambda each: badness(each.value))
                 failures = max(each.failures for each in entries)
-                worst[name] = replace(entry, compared=None, failures=failures)
+                remark = caution or entry.caution
+                worst[name] = replace(entry, compared=None, failures=failures, caution=remark)
         yield rivals[0][0] | dict.fromkeys(following, "") | dict.fromkeys(over, WORST), worst

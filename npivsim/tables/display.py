@@ -12,15 +12,11 @@ from statistics import fmean, geometric_mean
 
 from npivsim.analysis.results import Results
 from npivsim.csv_text import number
-from npivsim.study.measure_registry import find_measure, interval_label
 from npivsim.study.presentation import UNFIT_FOR_LABEL
 from npivsim.tables.contests import WORST
 from npivsim.tables.entries import Address, Entry
 from npivsim.tables.footnotes import Marks, is_of_one_sample, notes_of
 from npivsim.tables.pivot import Pivot
-from npivsim.tables.spreadsheet import table_csv
-
-__all__ = ["Display", "display", "fixed", "heading", "interval_label", "table_csv"]
 
 _FOOTERS: dict[str, Callable[[list[float]], float]] = {
     "mean": fmean,
@@ -46,11 +42,6 @@ class Display:
     bold: frozenset[tuple[int, int]] = frozenset()
     #: True where it may be as wide as a page with margins of one inch.
     wide: bool = False
-
-
-def heading(measure: str) -> str:
-    """Return a measure's name as tables and figures show it."""
-    return find_measure(measure).heading
 
 
 def display(
@@ -89,7 +80,7 @@ def _blank_repeats(body: list[list[str]], count: int) -> None:
             line[position] = ""
 
 
-def fixed(value: float, decimals: int) -> str:
+def _fixed(value: float, decimals: int) -> str:
     """Write a number with these decimals, or with an exponent where they would hide it."""
     if math.isnan(value):
         return "-"
@@ -206,7 +197,7 @@ class _Formatter:
             theirs = self._printed(entry.value, measure)
             return ["", theirs, "quoted"] if width > 1 else [f"{theirs} (quoted)"]
         decimals = 0 if isinstance(entry.value, int) else self._decimals(measure)
-        ours, error = fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
+        ours, error = _fixed(entry.value, decimals), math.nan if self.compares else entry.mcse
         single = is_of_one_sample(self._results, measure)
         if abs(entry.value) < 1 and decimals and (single or measure in self._rounded):
             ours = f"{entry.value:z.{decimals}f}"
@@ -231,7 +222,7 @@ class _Formatter:
         found = [pivot.entries.get((row, column, measure)) for row in rows]
         values = [entry.value for entry in found if entry and not entry.quoted]
         known = values and all(map(math.isfinite, values))
-        return fixed(_FOOTERS[name](values) if known else math.nan, self._decimals(measure))
+        return _fixed(_FOOTERS[name](values) if known else math.nan, self._decimals(measure))
 
     def _decimals(self, measure: str) -> int:
         is_share = self._pivot.measures[measure].scale == "share" or measure == "gap_p_value"

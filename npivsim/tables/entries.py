@@ -13,7 +13,7 @@ from npivsim.analysis.ranking import LAST, Standing
 from npivsim.analysis.rates import fits_badly, mse_series
 from npivsim.analysis.results import Results
 from npivsim.analysis.verdicts import lines
-from npivsim.csv_text import Row, field_text, number, own_name
+from npivsim.csv_text import Row, number, own_name
 from npivsim.numerics.arrays import Array
 from npivsim.study.keys import key_text, matches
 from npivsim.tables.grouping import grouped
@@ -43,15 +43,6 @@ class Entry:
 
 #: The keys of a cell and target, and its entries by measure.
 Scored = tuple[Row, dict[str, Entry]]
-
-
-def measure_rows(results: Results, measure: str) -> list[Row]:
-    """Return the keys, `value`, `mcse` and `failures` of every cell that has this measure."""
-    return [
-        keys | {part: field_text(getattr(entry, part)) for part in ("value", "mcse", "failures")}
-        for keys, found in gathered(results)
-        if (entry := found.get(measure)) and not entry.quoted
-    ]
 
 
 def best_cells(results: Results) -> set[Address]:

@@ -39,6 +39,14 @@ def test_equally_good_estimators_are_seldom_told_apart(cells, unvarying):
     assert 0.015 < share_told_apart(losses) < 0.065
 
 
+@pytest.mark.parametrize(("degrees", "least", "most"), [(5, 0.05, 0.09), (3, 0.13, 0.19)])
+def test_heavy_tails_raise_that_rate_as_the_manual_says(degrees, least, most):
+    errors = np.random.default_rng(0).standard_t(degrees, size=(2000, 2, 100))
+    losses = errors**2 * (degrees - 2) / degrees
+    losses[:, 0] = 1
+    assert least < share_told_apart(losses) < most
+
+
 def test_a_real_gap_is_found():
     losses = np.random.default_rng(0).normal(size=(200, 2, 200)) ** 2 * [[1], [2]]
     assert share_told_apart(losses) > 0.95

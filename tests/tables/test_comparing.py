@@ -86,6 +86,13 @@ def test_the_worst_over_designs_passes_over_what_only_follows_the_design():
     )
 
 
+def test_a_worst_case_over_fewer_designs_than_a_rivals_says_so():
+    extra = "  few: {method: tsls, n: 60}\ntables: {main: {measures: mse, worst_over: n}}"
+    shown = run(study=write_study(("[60]", "[60, 70]"), extra=extra)).stdout
+    assert [line.endswith("[1]") for line in shown.splitlines()[4:10]] == [False] * 4 + [True] * 2
+    assert "the worst of only 1 of the 2 cases" in shown
+
+
 def test_a_table_says_how_each_estimator_was_tuned_and_can_show_the_choice():
     extra = """\
   ours: {method: sieve, benchmark: theirs}
@@ -99,7 +106,7 @@ tables: {main: {where: {target: phi}, measures: [mse, best_mse, "chosen[segments
     assert "The benchmark of ours is theirs." in shown
     assert re.search(r"npivsim's own rule \(pilot\)[^.]*: ours\.", shown)
     assert "by the rule lepski: theirs." in shown
-    assert "At fixed tuning, on a grid of alpha: IV." in shown
+    assert "On a grid of fixed tunings: IV." in shown
     median = number("results/study/tuning.csv", "median", estimator="ours", option="segments_z")
     (row,) = rows("results/study/table1.csv", estimator="ours")
     assert float(row["chosen[segments_z]"]) == median
