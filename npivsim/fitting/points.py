@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from npivsim.errors import InputError, suggest
-from npivsim.intervals.questions import FEW_VALUES, medians, rounded_quantiles
+from npivsim.intervals.questions import few_values, medians, rounded_quantiles
 from npivsim.numerics.arrays import Array
 
 
@@ -18,8 +18,7 @@ def default_points(z: Array) -> Array:
     centre = medians(z)
     points: list[tuple[float, ...]] = []
     for index, column in enumerate(z.T):
-        values = np.unique(column)
-        if len(values) > FEW_VALUES:
+        if (values := few_values(column)) is None:
             values = _spread_points(column, shares)
         points += [(*centre[:index], value, *centre[index + 1 :]) for value in values]
     return np.array(list(dict.fromkeys(points)))

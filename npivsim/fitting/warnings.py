@@ -34,8 +34,8 @@ def warnings_of(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
     if test := checks.rejected_line:
         p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
         yield (
-            f"The tuning chose a straight line for phi, but the linearity test rejects one "
-            f"(p {p_value}). Either phi bends in a way that these data cannot locate, or an "
+            "The tuning chose a straight line for phi, or nearly, but the linearity test rejects a "
+            f"line (p {p_value}). Either phi bends in a way that these data cannot locate, or an "
             "instrument is invalid. Do not read the line as a finding: go by the bias-aware band."
         )
     if checks.has_posterior:

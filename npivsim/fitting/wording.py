@@ -101,13 +101,13 @@ def shown_blocks(found: FitNumbers) -> list[Block]:
     """
     contrasts, means, intercept = found.summaries
     beta = found.listed(beside=True)[0]
-    endogenous = [name in found.sample.roles.endogenous for name in beta.terms]
-    order = np.argsort(np.logical_not(endogenous), kind="stable").tolist()
+    endogenous = np.isin(beta.terms, found.sample.roles.endogenous)
+    order = np.argsort(~endogenous, kind="stable").tolist()
     beta = Block("beta", beta.band[order], tuple(beta.terms[k] for k in order))
     if found.is_linear:
         blocks = [means, beta, intercept, contrasts]
     else:
-        blocks = [beta, contrasts, means] if any(endogenous) else [contrasts, means, beta]
+        blocks = [beta, contrasts, means] if endogenous.any() else [contrasts, means, beta]
     return [
         replace(block, band=block.band.without(found.inference.kind.name))
         for block in blocks + found.shown_curves

@@ -14,7 +14,7 @@ from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import midpoints
 
 #: A variable with at most this many values is discrete.
-FEW_VALUES = 12
+_FEW_VALUES = 12
 #: The points along each z column over which a band holds.
 RANGE_POINTS = 81
 
@@ -59,12 +59,20 @@ def range_lines(method: Method, sample: Sample) -> Array:
             if low == high:
                 low, high = column.min(), column.max()
             found[index, :, index] = np.linspace(low, high, RANGE_POINTS)
-            if len(values := np.unique(column)) <= FEW_VALUES:
+            if (values := few_values(column)) is not None:
                 places = np.arange(RANGE_POINTS) * len(values) // RANGE_POINTS
                 found[index, :, index] = values[places]
         return found
 
     return latest(sample, "range", (method.regresses_on_path, method.estimates_phi), lines)
+
+
+def few_values(column: Array) -> Array | None:
+    """Return the values of a discrete column, and None for any other."""
+    if len(np.unique(column[:1000])) > _FEW_VALUES:  # This spares sorting most long columns.
+        return None
+    values = np.unique(column)
+    return values if len(values) <= _FEW_VALUES else None
 
 
 def medians(z: Array) -> Array:
