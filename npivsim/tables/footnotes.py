@@ -97,10 +97,12 @@ def _about_the_numbers(pivot: Pivot, results: Results) -> Iterator[str]:
         map(is_hypothesis, pivot.targets_of("rejection_rate"))
     ):
         yield f"The rejection rate of a wald target is by the warp-speed bootstrap. {WARP_SPEED}"
+    if pivot.column_keys and len(measures) == 1 and not pivot.layout.title:
+        yield f"The measure is the {next(iter(measures.values())).heading}."
     if over := " and ".join(pivot.layout.worst_over):
         yield (
-            f"The worst over {over} is taken for each measure on its own: the greatest error or "
-            "the least coverage."
+            f"The worst over {over} is taken for each measure on its own: the least coverage, and "
+            "the greatest error or rejection rate."
         )
     if "mse_gap" in measures:
         yield "The MSE gap is the MSE less that of the best, on the same samples."

@@ -8,6 +8,7 @@ errors under its numbers. Lengths are in points, at a type size of 8.
 import math
 import re
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise, zip_longest
 
@@ -23,6 +24,8 @@ _SMALL, _BOLD = 0.94, 1.16
 #: What a power of ten takes beyond the width of its e, and what a mark takes.
 _POWER, _MARK = 3, 3.5
 _LINE, _CAPTION_LINE, _RULES = 9.5, 13, 21
+#: The type size, the line and the page's height of a wide table that would just need two pages.
+_DENSE = 7, 7.9, 541.0
 #: Between columns: as a rule, and where that saves a panel.
 _GAP, _TIGHT_GAP = 8, 4.5
 _NARROWEST = 14
@@ -85,26 +88,35 @@ def _errors_beneath(table: Display) -> Display:
 def as_latex(table: Display) -> str:
     """Return one `table` environment, or several if it is longer than a page."""
     layout = _best_layout(table)
-    room = _PAGE_HEIGHT - _CAPTION_LINE * (
-        1 + len(_wrap(f"Table 10: {table.title} (continued)", 230))
-    )
+    floats = _floats(table, layout)
+    if table.wide and len(floats) > 1:
+        dense = copy(layout)
+        dense.size, dense.line, dense.height = _DENSE
+        if len(on_one_page := _floats(table, dense)) == 1:
+            layout, floats = dense, on_one_page
+    lines = []
+    for index, content in enumerate(floats):
+        caption = rf"\caption{{{_paragraph(table.title)}{' (continued)' * bool(index)}}}"
+        lines += [r"\begin{table}[htbp]", r"\centering"]
+        lines += [rf"\fontsize{{{layout.size}}}{{{layout.line}}}\selectfont"]
+        lines += [r"\addtocounter{table}{-1}" * bool(index) + caption]
+        lines += [rf"\label{{{table.label}}}"] * bool(table.label and not index) + [r"\smallskip"]
+        lines += [rf"\setlength{{\tabcolsep}}{{{layout.gap / 2:g}pt}}", *content, r"\end{table}"]
+    return "\n".join(lines) + "\n"
+
+
+def _floats(table: Display, layout: "_Layout") -> list[list[str]]:
+    """Share the tabulars and the notes out among pages."""
+    caption = _wrap(f"Table 10: {table.title} (continued)", 230)
+    free = room = layout.height - _CAPTION_LINE * (1 + len(caption))
     floats: list[list[str]] = [[]]
-    free: float = room
     for height, lines in [*layout.tabulars(room), *(_note(text, layout) for text in table.notes)]:
         if floats[-1] and height > free:
             floats.append([])
             free = room
         floats[-1] += lines
         free -= height
-    lines = []
-    for index, content in enumerate(floats):
-        caption = rf"\caption{{{_paragraph(table.title)}{' (continued)' * bool(index)}}}"
-        lines += [r"\begin{table}[htbp]", r"\centering"]
-        lines += [rf"\fontsize{{{layout.size}}}{{{_LINE}}}\selectfont"]
-        lines += [r"\addtocounter{table}{-1}" * bool(index) + caption]
-        lines += [rf"\label{{{table.label}}}"] * bool(table.label and not index) + [r"\smallskip"]
-        lines += [rf"\setlength{{\tabcolsep}}{{{layout.gap / 2:g}pt}}", *content, r"\end{table}"]
-    return "\n".join(lines) + "\n"
+    return floats
 
 
 class _Layout:
@@ -112,7 +124,7 @@ class _Layout:
         self, table: Display, gap: float, page: float = _PAGE_WIDTH, size: int = 8
     ) -> None:
         self._table, self._labels, self._page = table, range(table.labels), page
-        self.gap, self.size = gap, size
+        self.gap, self.size, self.line, self.height = gap, size, _LINE, float(_PAGE_HEIGHT)
         spans = table.spans[1:] or [("", 1)] * (len(table.header) - table.labels)
         ends = pairwise(accumulate((count for _, count in spans), initial=table.labels))
         self._groups = [
@@ -152,13 +164,13 @@ class _Layout:
                 for k in columns
             )
             head = [*self._headings(panel), *self._lines(self._table.header, columns)]
-            for body in self._pages(columns, int((room - _RULES) / _LINE) - len(head)):
+            for body in self._pages(columns, int((room - _RULES) / self.line) - len(head)):
                 lines = [rf"\begin{{tabular}}{{@{{}}{flush or 'l'}@{{}}}}", r"\toprule", *head]
                 lines += [r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
                 if self._page > _PAGE_WIDTH:
                     lines[0], lines[-1] = rf"\makebox[\linewidth]{{{lines[0]}", lines[-1] + "}"
                 lines[-1] += r"\par\medskip"
-                yield _RULES + _LINE * (len(head) + len(body)), lines
+                yield _RULES + self.line * (len(head) + len(body)), lines
 
     def _cell_width(self, line: int, column: int) -> float:
         first, *rest = self._table.body[line][column].split("\n")
@@ -292,7 +304,10 @@ def _powers(text: str) -> str:
 
 
 def _row(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
+    """A raised sign must not make its line higher than the others."""
+    raised = re.compile(r"(?!\\multicolumn).*(\^|superscript)")
+    level = (rf"\smash{{{cell}}}" if raised.match(cell) else cell for cell in cells)
+    return " & ".join(level) + r" \\"
 
 
 def _paragraph(text: str) -> str:
@@ -306,10 +321,10 @@ def _paragraph(text: str) -> str:
 
 def _note(text: str, layout: _Layout) -> tuple[float, list[str]]:
     width = max(layout.width, _PAGE_WIDTH)
-    height = _LINE * math.ceil(1.05 * len(_wrap(text, width)) - 0.25)
+    height = layout.line * math.ceil(1.05 * len(_wrap(text, width)) - 0.25)
     paragraph = rf"{{\raggedright {_paragraph(text)}\par}}"
+    width *= 1 if layout.size == 8 else _SMALL
     if width > _PAGE_WIDTH:
-        width *= 1 if layout.size == 8 else _SMALL
         box = rf"\parbox[t]{{{width:.0f}pt}}{{\raggedright {_paragraph(text)}\strut}}"
         paragraph = rf"\makebox[\linewidth]{{{box}}}\par"
     return height, [paragraph]

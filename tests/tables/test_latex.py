@@ -69,6 +69,15 @@ def test_every_bundled_table_fits_the_page_of_an_article():
 
 
 @needs_latex
+def test_a_wide_table_that_would_just_need_two_pages_is_set_densely_on_one():
+    body = [["heteroscedastic", "moderate", "1000", "Bias²", *["0.1234 (0.0123)"] * 4]] * 54
+    header = ["errors", "strength", "n", "measure", *"ABCD"]
+    text = as_latex(Display("Errors", [], header, body, 4, ["A note."] * 6, wide=True))
+    assert text.count(r"\begin{table}") == 1
+    assert faults(text) == []
+
+
+@needs_latex
 def test_a_huge_table_fits_and_keeps_every_number():
     header = ["design", "estimator", *["ours", "paper", "verdict"] * 5]
     spans = [("", 2), *((f"a very long heading, {'W' * 30} {k}", 3) for k in range(5))]
