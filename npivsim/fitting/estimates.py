@@ -178,11 +178,13 @@ class FitNumbers:
     @cached_property
     def shown_curves(self) -> list[Block]:
         """phi at `mean_x` and its derivatives, with every band holding over the range of z."""
-        request = replace(self.request(0, self._request.queries), at_x=self.mean_x)
-        if self.mean_x is None and self.inference.kind.name not in _AT_LISTED_POINTS:
+        as_listed = self.mean_x is None and self.inference.kind.name not in _AT_LISTED_POINTS
+        if as_listed or not self.arguments:
             return self._curve_blocks(self._listed_with_beside[1:-1])
-        if self._draws is None or self.mean_x is None or not self.arguments:
+        request = replace(self.request(0, self._request.queries), at_x=self.mean_x)
+        if self._draws is None or self.mean_x is None:
             return self._curve_blocks(self.answer(request)[1:-1])
+        # The resamples of phi and beta give those of their sum, with no second bootstrap.
         fitted, count = asked(self.fitted, request), len(self.terms)
         draws = self._draws[:, count : count + len(fitted.numbers)].copy()
         draws[:, : len(self.points)] += (self._draws[:, :count] @ self.mean_x)[:, None]

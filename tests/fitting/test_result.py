@@ -80,6 +80,13 @@ def test_the_bootstraps_cov_has_its_errors_and_is_near_the_sandwich():
     assert_allclose(result.cov, sandwich, atol=0.3 * sandwich.max(axis=None))
 
 
+@pytest.mark.parametrize("formula", ["y ~ c + [z ~ w]", CURVE])
+def test_the_text_needs_no_second_bootstrap(formula, monkeypatch):
+    result = npivsim.fit(frame(), formula=formula, interval="bootstrap", resamples=20)
+    monkeypatch.delattr("npivsim.intervals.bootstrap.resample")
+    assert "pairs bootstrap, 20 resamples" in repr(result)
+
+
 def test_a_curve_without_x_has_no_params():
     result = npivsim.fit(frame(), y="y", z="z", w="w")
     assert (len(result.params), result.cov.shape, len(result.conf_int(0.9))) == (0, (0, 0), 0)
