@@ -18,7 +18,7 @@ QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w.])"
 _TOKEN = re.compile(
     rf"(?P<quoted>{QUOTED})|(?P<number>{_NUMBER})|(?P<word>(?:[\w.]|[^\x00-\x7f\s])+)"
-    r"|&&|\|\||!=|\S"
+    r"|%in%|&&|\|\||!=|\S"
 )
 _ALIAS = re.compile(r"_column_((?:[0-9a-f]{2})*)_")
 #: R's and Stata's operators, as Python spells them.

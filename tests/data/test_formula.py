@@ -35,6 +35,7 @@ def load(data, formula, **arguments):
         ("y ~ a*g + [b ~ w:g]", "a g[T.q] b a:g[T.q]", "", "a g[T.q] a:g[T.q] w:g[p] w:g[q]"),
         ("y ~ [b ~ C(year)]", "b", "", "C(year)[T.1999] C(year)[T.2000]"),
         ("y ~ exp + [b ~ union]", "exp b", "", "exp union"),
+        ("y ~ a %in% g", "g[T.q] g[p]:a g[q]:a", "", "g[T.q] g[p]:a g[q]:a"),
         ("y ~ (a + b)^2", "a b a:b", "", "a b a:b"),
     ],
 )
