@@ -11,7 +11,7 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
-from npivsim.model.conditioning import orthonormaliser
+from npivsim.model.conditioning import is_well_conditioned, orthonormaliser
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.whitening import inverse_root
@@ -170,10 +170,10 @@ class Regressions:
 
         The matrix that comes second maps them back to the variables, net of the known ones.
         """
-        if not names:
-            return [], np.eye(0)
-        columns, own = side_by_side(self._values([*known, *names])), slice(len(known), None)
-        change = orthonormaliser(self.sample, columns, self.constant)
+        change, own = None, slice(len(known), None)
+        if names and not is_well_conditioned(self.sample, self.constant):
+            columns = side_by_side(self._values([*known, *names]))
+            change = orthonormaliser(self.sample, columns, self.constant)
         if change is None:
             return [self._line(each) for each in self._values(names)], np.eye(len(names))
         lines = np.ascontiguousarray(change(columns)[:, own].T)

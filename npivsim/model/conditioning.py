@@ -6,6 +6,7 @@ coefficients are mapped back. Which columns are redundant is decided before, on 
 """
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -31,26 +32,44 @@ class Orthonormaliser:
         return (columns - self.origin) @ self.transform
 
 
+def is_well_conditioned(sample: Sample, constant: bool) -> bool:
+    """Say whether x, z and w together serve as they are, so that any choice among them does."""
+
+    def check() -> bool:
+        excluded = [name not in sample.roles.x + sample.roles.z for name in sample.roles.w]
+        columns = np.vstack([sample.x.T, sample.z.T, *compress(sample.w.T, excluded)]).T
+        return _serve(sample, *_centred(sample, np.asfortranarray(columns), constant))
+
+    return latest(sample, "well conditioned", constant, check)
+
+
+def _centred(sample: Sample, columns: Array, constant: bool) -> tuple[Array, Array]:
+    origin = sample.mean(columns) if constant else np.zeros(columns.shape[1])
+    return origin, sample.adjusted(columns - origin)
+
+
+def _serve(sample: Sample, origin: Array, varying: Array) -> bool:
+    products = varying.T @ varying
+    lengths = np.sqrt(products.diagonal())
+    far = np.abs(origin) * np.sqrt(sample.n) >= _FARTHEST_MEAN * lengths
+    if far.any() or not np.isfinite(products).all():
+        return False
+    values = np.linalg.eigvalsh(products / lengths / lengths[:, None])
+    return bool(values[-1] <= _MOST_CONDITION**2 * values[0])
+
+
 def orthonormaliser(sample: Sample, columns: Array, constant: bool) -> Orthonormaliser | None:
-    """Return the map to columns that are orthonormal under the sample's weights and effects.
+    """Return the map from some of a sample's columns to ones that are orthonormal once adjusted.
 
     They are centred if the model has a `constant`. Returns None where the columns are well
     conditioned as they are, or are collinear but for rounding.
     """
-    if not columns.size:
+    if not columns.size or is_well_conditioned(sample, constant):
         return None
-    origin = sample.mean(columns) if constant else np.zeros(columns.shape[1])
-    varying = sample.adjusted(columns - origin)
-    products = varying.T @ varying / sample.n
-    spread = np.sqrt(products.diagonal())
-    if not (spread.all() and np.isfinite(spread).all()):
+    origin, varying = _centred(sample, columns, constant)
+    spread = np.sqrt(np.einsum("ij,ij->j", varying, varying) / sample.n)
+    if _serve(sample, origin, varying) or not (spread.all() and np.isfinite(spread).all()):
         return None
-    if (np.abs(origin) <= _FARTHEST_MEAN * spread).all():
-        if len(spread) == 1:
-            return None
-        values = np.linalg.eigvalsh(products / spread / spread[:, None])
-        if values[-1] <= _MOST_CONDITION**2 * values[0]:
-            return None
     factor = triangle(varying) / np.sqrt(sample.n)
     rounding = np.maximum(LEAST_SHARE / 10 * spread, np.finfo(float).eps * np.abs(origin))
     if len(factor) < len(spread) or (np.abs(factor.diagonal()) <= rounding).any():
@@ -80,7 +99,7 @@ class Conditioned:
 
 def conditioned(sample: Sample, constant: bool = True) -> Conditioned | None:
     """Return the sample with orthonormal x, or None where its own x serves."""
-    if not sample.roles.x:
+    if not sample.roles.x or is_well_conditioned(sample, constant):
         return None
     return latest(sample, "conditioned", constant, lambda: _condition(sample, constant))
 

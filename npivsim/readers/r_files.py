@@ -39,8 +39,8 @@ def data_frames(content: bytes, source: str) -> dict[str, "RFrame"]:
         if isinstance(error, ValueError) and "RObjectType" not in str(error):
             raise
         raise InputError(
-            f"{source} holds an R object that cannot be read here, or is damaged or cut short. "
-            "Save the data frame alone, with saveRDS."
+            f"{source} holds an R object that rdata cannot read, such as a raw vector or a "
+            "fitted glm. Save the data frame alone, with saveRDS."
         ) from error
     encoding = parsed.extra.encoding or "utf-8"
     return dict(_search(_RValue(parsed.object, encoding), "", _DEEPEST))
