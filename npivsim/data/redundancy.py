@@ -19,6 +19,9 @@ from npivsim.readers.columns import listing
 _LEAST_SHARE_IF_ROUNDED = 1e-7
 #: The rounding of a stored number, and of a few operations on it, as a share of its size.
 _DOUBLE, _SINGLE = 1e-14, float(np.finfo(np.float32).eps)
+#: Nearly collinear columns get huge coefficients, but share their rounding, which then cancels. So
+#: others' rounding counts only up to this many times that of a column of length 1.
+_MOST_PASSED_ON = 1000.0
 _BLOCK_SIZE = 2**20
 
 
@@ -136,7 +139,8 @@ class _Spread:
         if left > _SINGLE * np.linalg.norm(sizes) or name in self._terms.powers:
             return False
         if self._single(name):
-            return bool(left <= _SINGLE * np.linalg.norm(sizes[list(map(self._single, names))]))
+            together = float(np.linalg.norm(sizes[list(map(self._single, names))]))
+            return bool(left <= _SINGLE * max(sizes[0], min(together, _MOST_PASSED_ON)))
         involved = (names[index] for index in np.flatnonzero(sizes > 1e-6))
         whole = all(_is_whole(self._terms.columns[each]) for each in involved)
         return left < _LEAST_SHARE_IF_ROUNDED and not whole

@@ -21,8 +21,21 @@ for library in ("openpyxl", "pyarrow", "pyreadstat", "rdata"):
 SEEDS = range(8 * int(os.environ.get("NPIVSIM_EXAMPLES", "1")))
 SIEVE = {"degree_z": 2, "segments_z": 1, "degree_w": 2, "segments_w": 2}
 NAMES = [
-    *"yield class in C I exp np phi log scale lambda educ.yrs 2019 é a:b log(t) I(t**2) x+1".split(),
-    *("gdp %", "gdp $", "two words", "it's", "a ~ b", "[k]", "{0}", '"q', "g[T.b]", "a\\b", "a|b"),
+    *"yield class in C I exp np phi log scale lambda educ.yrs 2019 é a:b log(t) I(t**2)".split(),
+    *(
+        "gdp %",
+        "gdp $",
+        "two words",
+        "it's",
+        "a ~ b",
+        "[k]",
+        "{0}",
+        '"q',
+        "g[T.b]",
+        "a\\b",
+        "a|b",
+        "x+1",
+    ),
 ]
 LABELS = [
     ["F", "N", "T"],

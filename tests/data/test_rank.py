@@ -104,3 +104,15 @@ def test_a_control_that_the_effects_explain_is_dropped_in_any_precision(panel, k
 def test_a_single_precision_control_far_from_zero_is_kept(panel):
     far = panel.assign(size=(panel["size"] + 10_000).astype("float32"))
     assert len(npivsim.fit(far, y="y", x="d", w="w", controls=["size", "year"]).beta) == 3
+
+
+def test_the_rounding_of_nearly_collinear_controls_does_not_explain_a_regressor(panel):
+    data = panel.assign(c=panel["size"] + 1e6, year=panel.year / 1000, d=panel.d.round(5))
+    far, near = (npivsim.fit(data, formula=f"y ~ {c} + [d ~ w]") for c in ("c * year", "size * t"))
+    np.testing.assert_allclose(numbers(far), numbers(near), 1e-6)
+
+
+def test_a_difference_of_large_single_precision_columns_is_dropped(panel):
+    now, born = np.random.default_rng(0).uniform(1990, 2010, (2, 800)) - [[0], [30]]
+    data = panel.assign(**pd.DataFrame({"now": now, "born": born, "age": now - born}, dtype="f4"))
+    assert len(npivsim.fit(data, formula="y ~ now + born + age + [d ~ w]").beta) == 3
