@@ -3,6 +3,9 @@ title: Every method, tuned from the data, against its best fixed tuning
 note: >-
   There are no published values. The best fixed tuning is the cell of a wide grid with the least MSE
   on the same samples, which takes the truth to find.
+caveat: >-
+  The default tuning rule and gaussian_process assume more than E[u | w] = 0, and were developed on
+  designs like these, so the ranking may flatter them.
 seed: 4
 replications: 50
 

@@ -37,12 +37,12 @@ def disagreement(method: Method, sample: Sample, beta: Array | None = None) -> D
         return None
     pilot, moments = (posterior_for(method, sample, only) for only in (False, True))
     # phi is taken at the mean of x, so that a gap in beta does not pass for one in its level.
-    mean_x = sample.x.mean(axis=0)
+    mean_x = sample.mean(sample.x)
     request = Request(queries=(query,), at_x=mean_x)
     first, second = (
         request.join(each.of_beta, each.of_curve) @ each.mean for each in (pilot, moments)
     )
-    low, high = credible_band(pilot, request, sample, np.random.default_rng(0))
+    low, high = credible_band(pilot, request, seed=0)
     gaps = np.abs(first - second)
     gaps *= (gaps > (high - low) / 2) & (gaps > _LEAST_SHARE * np.ptp(first))
     if not gaps.any():

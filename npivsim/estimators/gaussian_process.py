@@ -20,7 +20,6 @@ class GaussianProcess(Method):
     summary = "Partly linear, a posterior mean over Gaussian process priors, with no tuning"
     takes_weights_and_effects = True
     is_posterior_mean = True
-    judged_in_tails = True
 
     rule: str = option(
         choice("pilot", "moments"),

@@ -11,9 +11,11 @@ from functools import partial
 import numpy as np
 
 from npivsim.intervals.interval import Bounds, Interval, PointEstimates
+from npivsim.intervals.request import Request
 from npivsim.intervals.scores import MULTIPLIER_DRAWS, widened
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array
 from npivsim.tuning.lepski import LepskiRule, largest_deviations, selection
 from npivsim.tuning.registry import rule_of
 
@@ -44,28 +46,35 @@ class Adaptive(Interval):
         found = selection(fitted.given, sample)
         count = len(found.candidates)
         rivals = found.candidates[: max(found.chosen + 1, count - 2) if count > 2 else count]
-        roots = np.array(
-            [
-                request.join(np.eye(len(each.root)), partial(each.rows, at=-found.origin))
-                @ each.root
-                for each in rivals
-            ]
-        )
+
+        def roots_of(asked: Request) -> Array:
+            return np.array(
+                [
+                    asked.join(np.eye(len(each.root)), partial(each.rows, at=-found.origin))
+                    @ each.root
+                    for each in rivals
+                ]
+            )
+
+        roots, ranged = roots_of(request), request.over_range
+        ranged_roots = roots if ranged is request else roots_of(ranged)
         width = roots.shape[2]
         normals = fitted.randomness.multipliers().standard_normal((width, MULTIPLIER_DRAWS))
         size = found.candidates[found.chosen].size
         allowance = found.theta * math.log(max(math.log(size), 1))
 
+        def critical_over(part: Array) -> float:
+            draws = np.max([largest_deviations(each, normals) for each in part], axis=0)
+            return widened(float(np.quantile(draws, request.level)), sample) + allowance
+
         critical = np.full(len(fitted.numbers), np.nan)
-
-        def settle(part: slice) -> None:
-            draws = np.max([largest_deviations(each[part], normals) for each in roots], axis=0)
-            critical[part] = widened(float(np.quantile(draws, request.level)), sample) + allowance
-
-        for curve in request.curves:
-            settle(curve)
+        for k, curve in enumerate(request.curves):
+            held = (
+                ranged_roots[:, ranged.curves[k]] if k < len(request.queries) else roots[:, curve]
+            )
+            critical[curve] = critical_over(held)
         for scalar in np.flatnonzero(np.isnan(critical)):
-            settle(slice(scalar, scalar + 1))
+            critical[scalar] = critical_over(roots[:, [scalar]])
         margin = fitted.errors * critical
         return Bounds(
             fitted.errors, margin, margin, flags=() if found.supported else (UNSUPPORTED,)

@@ -2,7 +2,7 @@
 
 It is the narrowest that holds the method's own sandwich interval and two credible bands: the
 `credible` one, and a sceptical one for which the shape of E[y | z] may all be confounding. Either
-alone fails where the other is right.
+alone fails where the other is right. This is (24) of docs/posterior.md.
 """
 
 import numpy as np

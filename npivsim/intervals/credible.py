@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from npivsim.intervals.interval import Bounds, Interval, PointEstimates
 from npivsim.intervals.request import Request
-from npivsim.intervals.scores import widened
 from npivsim.model.method import Method
-from npivsim.model.sample import Roles, Sample
-from npivsim.numerics.arrays import Array
-from npivsim.posterior.beliefs import Posterior, posterior_for
+from npivsim.model.sample import Roles
+from npivsim.numerics.arrays import Array, Indices
+from npivsim.posterior.beliefs import DRAWS, Belief, Posterior, posterior_for
 
 
 @dataclass(frozen=True)
@@ -46,55 +45,65 @@ class Credible(Interval):
 
 def band_of(fitted: PointEstimates, sceptical: bool) -> tuple[Array, Array]:
     """Return the ends of a credible band for the numbers that were asked of a fit."""
-    posterior, generator = (
-        posterior_for(fitted.method, fitted.sample),
-        fitted.randomness.multipliers(),
-    )
-    return credible_band(posterior, fitted.request, fitted.sample, generator, sceptical)
+    posterior = posterior_for(fitted.method, fitted.sample)
+    seed = int(fitted.randomness.multipliers().integers(2**63))
+    return credible_band(posterior, fitted.request, seed, sceptical)
 
 
 def credible_band(
-    posterior: Posterior,
-    request: Request,
-    sample: Sample,
-    generator: np.random.Generator,
-    sceptical: bool = False,
+    posterior: Posterior, request: Request, seed: int, sceptical: bool = False
 ) -> tuple[Array, Array]:
     """Return the posterior mean, less and plus a multiple of its SD that is one for each curve.
 
-    Only that multiple depends on which other points are asked for.
+    This is (23) of docs/posterior.md.
+    Only that multiple depends on a curve's other points, and with `band_range` on those alone.
     """
-    to_numbers = request.join(posterior.of_beta, posterior.of_curve)
-    draws = posterior.draws(generator, sceptical) @ to_numbers.T
-    mean, variance = draws.mean(axis=0), draws.var(axis=0)
-    if len(sample.roles.z) > 1:
-        extra = _between_nodes(posterior, request, sceptical)
-        draws += np.sqrt(extra) * generator.standard_normal(draws.shape[::-1]).T
-        variance += extra
-    deviation = np.sqrt(variance)
-    scores = np.abs(draws - mean) / np.where(deviation > 0, deviation, 1)
-    reach = deviation * critical_values(scores, request.curves, request.level, sample)
-    return mean - reach, mean + reach
+    belief, level = posterior.sceptical if sceptical else posterior.trusting, request.level
+    asked, ranged = _Numbers(posterior, belief, request, seed), request.over_range
+    held = asked if ranged is request else _Numbers(posterior, belief, ranged, seed)
+    critical = np.full(len(asked.mean), np.nan)
+    for k, curve in enumerate(request.curves):
+        numbers, part = (held, ranged.curves[k]) if k < len(request.queries) else (asked, curve)
+        critical[curve] = numbers.joint_quantile(part, level)
+    if len(alone := np.flatnonzero(np.isnan(critical))):
+        critical[alone] = asked.quantiles(alone, level)
+    if belief.degrees is not None:
+        from scipy.special import ndtr, stdtrit
+
+        critical = -stdtrit(belief.degrees, ndtr(-critical))
+    return asked.mean - critical * asked.deviation, asked.mean + critical * asked.deviation
 
 
-def critical_values(scores: Array, curves: list[slice], level: float, sample: Sample) -> Array:
-    """Return the quantile of each curve's largest score, and of each other number's own."""
-    critical, alone = np.empty(scores.shape[1]), np.ones(scores.shape[1], dtype=bool)
-    for curve in curves:
-        largest = scores[:, curve].max(axis=1, initial=0)
-        critical[curve], alone[curve] = widened(float(np.quantile(largest, level)), sample), False
-    if alone.any():
-        critical[alone] = [
-            widened(each, sample) for each in np.quantile(scores[:, alone], level, 0)
+class _Numbers:
+    """A belief about the numbers of a request, with their SDs (21)."""
+
+    def __init__(self, posterior: Posterior, belief: Belief, request: Request, seed: int) -> None:
+        self._belief, self._seed = belief, seed
+        self._rows = request.join(posterior.of_beta, posterior.of_curve)
+        # What the nodes miss of a surface is taken as independent from point to point.
+        curves = [belief.unresolved(query) for query in request.queries]
+        sums = [
+            np.square(each.weights) @ belief.unresolved(each.query) for each in request.averages
         ]
-    return critical
+        self._unresolved = np.concatenate([np.zeros(len(request.coefficients)), *curves, *sums])
+        variance, sandwich = belief.variances(self._rows)
+        self._scale = np.sqrt(variance + self._unresolved)
+        self._scale[self._scale == 0] = np.inf
+        self.mean = self._rows @ belief.mean
+        self.deviation = np.sqrt(np.maximum(variance, sandwich) + self._unresolved)
 
+    def joint_quantile(self, curve: slice, level: float) -> float:
+        """Return the quantile of the largest standardised gap from the mean over a curve."""
+        scores = self._scores(curve, noises=curve.stop - curve.start)
+        return float(np.quantile(scores.max(axis=0, initial=0), level))
 
-def _between_nodes(posterior: Posterior, request: Request, sceptical: bool) -> Array:
-    """Return the variance of what the nodes miss of a surface, as if independent at each point."""
-    curves = [np.square(posterior.unresolved(query, sceptical)) for query in request.queries]
-    sums = [
-        np.square(each.weights) @ np.square(posterior.unresolved(each.query, sceptical))
-        for each in request.averages
-    ]
-    return np.concatenate([np.zeros(len(request.coefficients)), *curves, *sums])
+    def quantiles(self, positions: Indices, level: float) -> Array:
+        """Return the quantile of each number's own standardised gap."""
+        return np.quantile(self._scores(positions, noises=1), level, axis=1)
+
+    def _scores(self, part: slice | Indices, noises: int) -> Array:
+        gaps = self._rows[part] @ self._belief.draws(self._seed).T - self.mean[part, None]
+        if self._unresolved[part].any():
+            normals = np.random.default_rng([self._seed, 1]).standard_normal((noises, DRAWS))
+            gaps += np.sqrt(self._unresolved[part, None]) * normals
+        return np.abs(gaps) / self._scale[part, None]

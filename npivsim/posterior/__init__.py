@@ -1,1 +1,4 @@
-"""The Gaussian posterior of phi and beta, behind the tuning rules and the bias-aware band."""
+"""The Gaussian posterior of phi and beta, behind the tuning rules and two bands.
+
+docs/posterior.md specifies it. The modules here cite that page's equations by their numbers.
+"""

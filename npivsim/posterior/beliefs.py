@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from npivsim.model.conditioning import Conditioned, conditioned
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample, latest
@@ -22,54 +23,86 @@ from npivsim.posterior.space import NoSpace, Space, SplineSpace
 DRAWS = 1000
 
 
-class Posterior:
-    """A distribution of coefficients, which `of_beta` and `of_curve` map to numbers."""
+class Belief:
+    """A mixture with given probabilities, over the regressors' coefficients in the units of y."""
 
-    def __init__(self, evidence: Evidence, moments_only: bool) -> None:
-        self._evidence, self._mixture = evidence, evidence.mixture(moments_only)
-        self.of_beta, self.of_curve = evidence.regressors.of_beta(), evidence.regressors.of_curve
-        self.mean = self._coefficients(self._mixture.mean)
-        self.beta: Array = self.of_beta @ self.mean
+    def __init__(self, evidence: Evidence, mixture: Mixture, shares: Array) -> None:
+        self._evidence, self._mixture, self._shares = evidence, mixture, shares
+        self.degrees = evidence.noise.degrees
+        self._draws: dict[int, Array] = {}
+        self.mean = self._coefficients(mixture.mean(shares))
 
-    def draws(self, generator: np.random.Generator, sceptical: bool = False) -> Array:
-        """Draw under the rough priors. `sceptical`, any shape of E[y | z] may be confounding."""
-        mixture, shares = self._view(sceptical)
-        return self._coefficients(mixture.draws(shares, DRAWS, generator))
+    def draws(self, seed: int) -> Array:
+        """Return draws of the coefficients, as rows. The latest are kept for other bands."""
+        if seed not in self._draws:
+            drawn = self._mixture.draws(self._shares, DRAWS, np.random.default_rng(seed))
+            self._draws = {seed: self._coefficients(drawn)}
+        return self._draws[seed]
 
-    def unresolved(self, query: Query, sceptical: bool = False) -> Array:
-        """Return the SD of what phi may do between the nodes, which the draws cannot show."""
-        mixture, shares = self._view(sceptical)
-        size = np.sqrt(np.sum(shares * np.square(mixture.roughness)))
+    def variances(self, rows: Array) -> tuple[Array, Array]:
+        """Return the variance of each of `rows @ coefficients`, and that of the sandwich."""
+        own = np.maximum((rows @ self._spread[0] * rows).sum(axis=1), 0)
+        return own, np.square(rows @ self.sampling_root).sum(axis=1)
+
+    def unresolved(self, query: Query) -> Array:
+        """Return the variance of what phi may do between the nodes, which draws cannot show."""
+        size = np.sqrt(np.sum(self._shares * np.square(self._mixture.roughness)))
         deviations = size * self._evidence.priors.unresolved(query)
-        return self._evidence.regressors.in_units_of_y(deviations[:, None], level=False)[:, 0]
+        return np.square(self._evidence.regressors.in_units_of_y(deviations[:, None], False)[:, 0])
 
     @cached_property
     def sampling_root(self) -> Array:
-        """A root of the mean's sampling covariance, with the priors' probabilities held fixed."""
-        gains, parts = self._mixture.gains(), []
-        for noise in self._evidence.noises:
-            if gains.shape[1]:
-                parts.append(gains[:, : len(noise)] @ np.linalg.cholesky(noise))
-                gains = gains[:, len(noise) :]
-        return self._coefficients(np.hstack(parts).T, level=False).T
-
-    def _view(self, sceptical: bool) -> tuple[Mixture, Array]:
-        """Return the mixture behind a band, and the probabilities of its parts."""
-        if sceptical and self._evidence.regressors.space.dimensions > 1:
-            return self._roughest, self._roughest.shares()
-        allowed = np.zeros(self._mixture.evidence.shape, dtype=bool)
-        allowed[self._mixture.roughness[:, 0, 0] > 0, -1 if sceptical else 0 :] = True
-        return self._mixture, self._mixture.shares(allowed)
+        """A root of the mean's robust sampling covariance, with the probabilities held fixed."""
+        gains = self._spread[1]
+        used = slice(gains.shape[1])
+        values, vectors = np.linalg.eigh(self._evidence.noise.robust[used, used])
+        return gains @ (vectors * np.sqrt(np.maximum(values, 0)))
 
     @cached_property
-    def _roughest(self) -> Mixture:
-        """A surface has so many directions that even a large contamination leaves some trusted."""
-        rough = Prior(self._evidence.priors.rough, roughness=1.0)
-        return self._evidence.mixture(moments_only=True, priors=[rough])
+    def _spread(self) -> tuple[Array, Array]:
+        covariance, gains = self._mixture.spread(self._shares)
+        change = self._coefficients(np.eye(len(covariance)), level=False).T
+        return change @ covariance @ change.T, change @ gains
 
     def _coefficients(self, flattened: Array, level: bool = True) -> Array:
         evidence = self._evidence
         return evidence.regressors.in_units_of_y(evidence.unflattened(flattened), level)
+
+
+class Posterior(Belief):
+    """The belief over all priors. `of_beta` and `of_curve` map its coefficients to numbers."""
+
+    def __init__(self, evidence: Evidence, moments_only: bool, change: Conditioned | None) -> None:
+        mixture = evidence.mixture(moments_only)
+        super().__init__(evidence, mixture, mixture.shares())
+        self._change, self._of_own_beta = change, evidence.regressors.of_beta()
+        self.of_beta = change.beta(self._of_own_beta) if change else self._of_own_beta
+        self.beta: Array = self.of_beta @ self.mean
+
+    def of_curve(self, query: Query) -> Array:
+        """Return the matrix that maps the coefficients to a curve."""
+        rows = self._evidence.regressors.of_curve(query)
+        return self._change.curve(self._of_own_beta, rows, query) if self._change else rows
+
+    @cached_property
+    def trusting(self) -> Belief:
+        """The belief behind `credible`, which never takes the contamination to be negligible."""
+        return self._among_rough(contaminations=slice(-3, None))
+
+    @cached_property
+    def sceptical(self) -> Belief:
+        """The belief for which any shape of E[y | z] may be confounding."""
+        evidence = self._evidence
+        if evidence.regressors.space.dimensions <= 1:
+            return self._among_rough(contaminations=slice(-1, None))
+        # A surface has so many directions that even a large contamination leaves some trusted.
+        mixture = evidence.mixture(True, [Prior(evidence.priors.rough, roughness=1.0)])
+        return Belief(evidence, mixture, mixture.shares())
+
+    def _among_rough(self, contaminations: slice) -> Belief:
+        allowed = np.zeros(self._mixture.evidence.shape, dtype=bool)
+        allowed[self._mixture.roughness[:, 0, 0] > 0, contaminations] = True
+        return Belief(self._evidence, self._mixture, self._mixture.shares(allowed))
 
 
 def posterior_for(method: Method, sample: Sample, moments_only: bool = False) -> Posterior:
@@ -82,6 +115,8 @@ def posterior_for(method: Method, sample: Sample, moments_only: bool = False) ->
     moments_only = moments_only and instrumented
     # Only the lengths of several z columns depend on what the posterior may look at.
     own_space = moments_only and len(roles.z) > 1
+    change = None if on_path else conditioned(sample)
+    given, sample = sample, change.sample if change else sample
 
     def evidence() -> Evidence:
         if on_path:
@@ -96,9 +131,9 @@ def posterior_for(method: Method, sample: Sample, moments_only: bool = False) ->
 
     def posterior() -> Posterior:
         found = latest(sample, f"evidence {instrumented} {on_path} {own_space}", None, evidence)
-        return Posterior(found, moments_only)
+        return Posterior(found, moments_only, change)
 
-    return latest(sample, f"posterior {instrumented} {on_path} {moments_only}", None, posterior)
+    return latest(given, f"posterior {instrumented} {on_path} {moments_only}", None, posterior)
 
 
 def _space(sample: Sample, functions: InstrumentFunctions | None, from_w_alone: bool) -> Space:

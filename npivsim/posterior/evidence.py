@@ -1,5 +1,7 @@
 """What a sample says of the coefficients, along two sets of orthonormal directions of its rows.
 
+Numbers in brackets are the equations of docs/posterior.md.
+
 - The moments: functions of w. Along them y - x'beta - phi(z) is noise. One that predicts nothing
   would only repeat a little of the least squares fit, so each must pass a test to be used.
 - The doubtful directions: functions of z that are orthogonal to those, and to low powers of the
@@ -11,22 +13,27 @@ A direction is held as its coefficients on the columns, so that only cross-produ
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.whitening import inverse_root, ordered_whitening, whitening
+from npivsim.posterior.instruments import Ranks
 from npivsim.posterior.mixture import Equations, Mixture
+from npivsim.posterior.noise import Noise, VarianceTerms, noise_along, smooth_deviations
 from npivsim.posterior.priors import Prior, PriorFamily
 from npivsim.posterior.regressors import Regressors
 from npivsim.solvers.span import Builder, Columns, blocks, gram, score_products
 
-#: Prior SDs of phi net of its line, in SDs of what least squares on x and z leaves of y.
+#: Prior SDs of phi net of its line, in SDs of what least squares on x and z leaves of y: (6).
 SIZES = np.geomspace(0.1, 3.0, 8)
-#: Prior SDs of the contamination's cubic, smooth and rough parts, in SDs of the error. The last is
-#: large enough to explain any shape of E[y | z].
-CONTAMINATIONS = ((0.03, 0.03, 0.03), (0.5, 0.03, 0.03), (0.5, 0.5, 0.1), (2, 2, 2))
+#: Prior SDs of the contamination's cubic, smooth and rough parts, in SDs of the error, (17). The
+#: last is nearly as large as E[u | z] can be, and so can explain any shape of E[y | z].
+CONTAMINATIONS = ((0.03, 0.03, 0.015), (0.5, 0.03, 0.015), (0.5, 0.5, 0.05), (0.5, 0.03, 0.9))
+#: Their prior weights. The last would otherwise take a sharp feature of phi for confounding.
+_CONTAMINATION_WEIGHTS = (1.0, 1.0, 1.0, 0.001)
 #: The chance that a function of w which predicts nothing is used.
 _SCREENING_LEVEL = 0.01
 
@@ -56,24 +63,25 @@ class Evidence:
             self._moments = self._screened(certain)
         moments, residuals = self._first_residuals()
         self._variance = self._mean_square(residuals)
-        found = self._doubtful_directions() if instruments and self._y > self._count else None
-        pairs = [(self._moments, residuals), *([found] if found else [])]
-        noises = self._noises([(self._padded(each), self._padded(left)) for each, left in pairs])
-        #: The covariance of the noise along each set of directions, with no contamination.
-        self.noises = [noises[0] + self._noise_of_effects(residuals), *noises[1:]]
-        self._corrected_moments = replace(moments, noises=self.noises[0][None])
-        self._doubtful = found[0] if found else None
+        self._doubtful, self._known = None, None
+        if instruments and self._y > self._count:
+            self._doubtful, self._known = self._doubtful_directions()
+        self.noise = self._noise(self._padded(residuals), instruments is not None)
+        of_effects, count = self._noise_of_effects(residuals), self._moments.shape[1]
+        self.noise.working[0] += of_effects
+        self.noise.robust[:count, :count] += of_effects
+        self._corrected_moments = replace(moments, noises=self.noise.working[0][None])
 
     def mixture(self, moments_only: bool, priors: list[Prior] | None = None) -> Mixture:
         """Return the posterior of the coefficients; `unflattened` turns those into the columns'."""
         moments, doubtful = self._corrected_moments, None
         if self._doubtful is not None and not moments_only:
-            doubtful = self._equations(self._doubtful, self.noises[1])
-            design, kinds = doubtful.design[:, self._count :], self.priors
-            roots = [design @ root for root in (kinds.cubic, kinds.smooth, kinds.rough)]
+            doubtful = self._equations(self._doubtful, self.noise.working[1])
+            design = doubtful.design[:, self._count :]
+            roots = [design @ root for root in self.priors.of_contamination]
             parts = np.array([root @ root.T for root in roots]) * self._variance
             noises = doubtful.noises + np.tensordot(np.square(CONTAMINATIONS), parts, 1)
-            doubtful = Equations(doubtful.design, doubtful.target, noises)
+            doubtful = Equations(doubtful.design, doubtful.target, noises, _CONTAMINATION_WEIGHTS)
         diffuse = self.regressors.diffuse
         return Mixture(moments, doubtful, diffuse, priors or self._family, self._sizes)
 
@@ -82,7 +90,7 @@ class Evidence:
         return coefficients @ self._flat.T
 
     def _flatten(self) -> None:
-        """Take the line out of every curve, and make the priors."""
+        """Take the line out of every curve, (4), and make the priors."""
         products, line, count, y = self._gram, self.regressors.line, self._count, self._y
         root = whitening(products[np.ix_(line, line)])
         self._flat = np.eye(y)
@@ -101,7 +109,7 @@ class Evidence:
         return np.eye(len(self._gram))[:, positions] @ root
 
     def _screened(self, certain: int) -> Array:
-        """Orthonormalise the functions of w in order, and keep those that predict a regressor."""
+        """Orthonormalise the functions of w in order, and keep those that pass the test (8)."""
         from scipy.special import chdtri
 
         products, first, sample = self._gram, self._y + 1, self._sample
@@ -131,7 +139,10 @@ class Evidence:
         sample, residual = self._sample, residuals[:, 0]
         if sample.clusters is None and sample.weights is None:
             return np.ones((directions.shape[1], 1))
-        robust = score_products(sample, self._scores([(directions, residual)])).diagonal()
+        scores = (
+            (rows, each @ directions * (each @ residual)[:, None]) for rows, each in self._blocks()
+        )
+        robust = score_products(sample, scores).diagonal()
         return np.maximum(robust / (self._mean_square(residual) + 1e-300), 1)[:, None]
 
     def _equations(self, directions: Array, noises: Array) -> Equations:
@@ -139,20 +150,21 @@ class Evidence:
         return Equations(products[:, : self._y] @ self._flat, products[:, self._y], noises)
 
     def _first_residuals(self) -> tuple[Equations, Array]:
-        """Return the corrected moments, and the residuals of a homoscedastic fit to them."""
+        """Return the moments (9) as (10) corrects them, and the residuals of the first fit."""
         priors, diffuse = [Prior(self.priors.rough)], self.regressors.diffuse
         plain = self._equations(self._moments, np.eye(self._moments.shape[1])[None])
         equations, variance = plain, self._unit**2
         for _ in range(3):
             scaled = replace(equations, noises=variance * plain.noises)
-            mean = Mixture(scaled, None, diffuse, priors, self._sizes).mean
+            mixture = Mixture(scaled, None, diffuse, priors, self._sizes)
+            mean = mixture.mean(mixture.shares())
             residuals = self._padded(np.append(-self.unflattened(mean), 1))
             variance = self._mean_square(residuals) + 1e-12
             equations = self._corrected(plain, mean, residuals)
         return equations, residuals
 
     def _corrected(self, moments: Equations, mean: Array, residuals: Array) -> Equations:
-        """Take out of each regressor its regression on the residuals, as LIML does.
+        """Take out of each regressor its regression on the residuals, as LIML does: (10).
 
         That part moves with the noise along every direction, and so pulls the fit towards least
         squares in proportion to the number of moments. The curves of one z keep theirs: their
@@ -165,10 +177,10 @@ class Evidence:
         shift = np.outer(moments.target - moments.design @ mean, slopes)
         return Equations(moments.design - shift, moments.target - shift @ mean, moments.noises)
 
-    def _doubtful_directions(self) -> tuple[Array, Array] | None:
-        """Return the directions, and what is left of y once everything is taken out."""
+    def _doubtful_directions(self) -> tuple[Array, Array] | tuple[None, None]:
+        """Return the directions of (11), and those with all that they are orthogonal to."""
         sample, line = self._sample, self.regressors.line
-        self._add_powers(self._net_of(self._moments, np.eye(len(self._gram))[:, line[1:]]))
+        self._add_controls(self._net_of(self._moments, np.eye(len(self._gram))[:, line[1:]]))
         columns, moments = np.eye(len(self._gram)), self._padded(self._moments)
         own = np.hstack([columns[:, : self._count], columns[:, self._columns.width :]])
         controls = np.hstack([moments, self._net_of(moments, own)])
@@ -176,19 +188,20 @@ class Evidence:
         known = np.hstack([controls, directions])
         spare = sample.n - sample.absorbed - known.shape[1]
         if spare < sample.n / 4 or directions.shape[1] == 0:
-            return None
-        left = columns[:, self._y] - known @ (self._gram[self._y] @ known)
-        return directions, left * np.sqrt((sample.n - sample.absorbed) / spare)
+            return None, None
+        return directions, known
 
-    def _add_powers(self, first_stage: Array) -> None:
-        """Add the squares and cubes of the first-stage residuals to the columns."""
+    def _add_controls(self, first_stage: Array) -> None:
+        """Add the squares and cubes of the first-stage residuals, and an indicator of each mass."""
         sample = self._sample
+        masses = [(column, mass_points(column)) for column in self._endogenous_z()]
 
         def extended(rows: slice, block: Array) -> Array:
             root = sample.root_weights[rows, None]
             residuals = block @ first_stage * np.sqrt(sample.n) / root
-            powers = np.hstack([residuals * residuals, residuals * residuals * residuals])
-            return np.hstack([block, sample.adjusted(powers) if sample.effects else powers * root])
+            marks = (column[rows, None] == values for column, values in masses)
+            added = np.hstack([residuals * residuals, residuals * residuals * residuals, *marks])
+            return np.hstack([block, sample.adjusted(added) if sample.effects else added * root])
 
         width, self._controls = self._columns.width, extended
         added = np.asarray(sum(block.T @ block[:, width:] for _, block in self._blocks()))
@@ -213,28 +226,37 @@ class Evidence:
         for rows in blocks(self._columns):
             yield rows, self._controls(rows, self._columns[rows])
 
-    def _scores(self, pairs: list[tuple[Array, Array]]) -> Iterator[tuple[slice, Array]]:
-        for rows, block in self._blocks():
-            yield rows, np.hstack([block @ each * (block @ left)[:, None] for each, left in pairs])
+    def _noise(self, first_residuals: Array, instrumented: bool) -> Noise:
+        """Fit a variance function for each set of directions, and return their covariances."""
+        sample, roles = self._sample, self._sample.roles
+        curved, straight = sample.z, self.regressors.x
+        if instrumented:
+            is_control = np.array([name in roles.x for name in roles.w])
+            curved, straight = sample.w[:, ~is_control], sample.w[:, is_control]
+        ranks = [Ranks(column)(column) for column in curved.T]
+        sets, terms = [self._padded(self._moments)], [VarianceTerms(ranks, straight)]
+        if self._doubtful is not None:
+            sets.append(self._doubtful)
+            more = [Ranks(column)(column) for column in self._endogenous_z()]
+            terms.append(VarianceTerms([*ranks, *more], straight))
+        parts = [self._residuals(block, first_residuals) for _, block in self._blocks()]
+        residuals = list(np.hstack(parts))
+        deviations = list(map(partial(smooth_deviations, sample), residuals, terms))
+        directions = ((rows, [block @ each for each in sets]) for rows, block in self._blocks())
+        return noise_along(sample, directions, residuals, deviations)
 
-    def _noises(self, pairs: list[tuple[Array, Array]]) -> list[Array]:
-        """Return the robust covariance along each set of directions, given its residuals.
+    def _residuals(self, block: Array, first_residuals: Array) -> list[Array]:
+        """Return some rows of the first fit's residuals, and of the residuals (12)."""
+        if self._known is None:
+            return [block @ first_residuals]
+        known = block @ self._known
+        left = block[:, self._y] - known @ (self._gram[self._y] @ self._known)
+        leverage = np.einsum("ij,ij->i", known, known)
+        return [block @ first_residuals, left / np.sqrt(np.maximum(1 - leverage, 0.01))]
 
-        With few rows or clusters for each direction it is too noisy to invert, so it is shrunk
-        towards a diagonal.
-        """
-        sample, noises, start = self._sample, [], 0
-        products = score_products(sample, self._scores(pairs))
-        for directions, residuals in pairs:
-            own = slice(start, start := start + directions.shape[1])
-            robust = products[own, own]
-            diagonal = np.full(len(robust), self._mean_square(residuals))
-            if sample.clusters is not None:
-                diagonal = np.maximum(diagonal, robust.diagonal())
-            share = min(0.5, 5 * len(robust) / sample.cluster_count)
-            noise = (1 - share) * robust + np.diag(share * diagonal + 1e-12)
-            noises.append(noise * sample.variance_factor)
-        return noises
+    def _endogenous_z(self) -> list[Array]:
+        roles = self._sample.roles
+        return [self._sample.z[:, k] for k, name in enumerate(roles.z) if name not in roles.w]
 
     def _noise_of_effects(self, residuals: Array) -> Array | float:
         """Effects that are drawn with their clusters do not average zero, which blurs the level."""
@@ -246,3 +268,14 @@ class Evidence:
         sums = sample.cluster_sums(np.square(root) * effects)
         level = self._padded(self._moments).T @ self._gram[0] / sample.n
         return sums @ sums * sample.variance_factor * np.outer(level, level)
+
+
+def mass_points(column: Array) -> Array:
+    """Return the values at which rows pile up, so that E[u | z] may jump there.
+
+    In a z with few values every value is common, so each is compared with its neighbours.
+    """
+    values, counts = np.unique(column, return_counts=True)
+    padded = np.pad(counts, 1)
+    heaped = counts > 3 * np.maximum(padded[:-2], padded[2:])
+    return values[heaped & (counts >= max(5, len(column) / 50))]

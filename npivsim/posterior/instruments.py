@@ -15,26 +15,39 @@ from npivsim.numerics.whitening import whitening
 from npivsim.solvers.span import Columns, gram
 
 
+class Ranks:
+    """A variable's distribution function, interpolated between 65 quantiles."""
+
+    def __init__(self, values: Array) -> None:
+        shares = np.linspace(0, 1, 65)
+        self._quantiles, labels = np.unique(np.quantile(values, shares), return_inverse=True)
+        self._ranks = np.bincount(labels, shares) / np.bincount(labels)
+
+    def __call__(self, values: Array) -> Array:
+        return np.interp(values, self._quantiles, self._ranks)
+
+
 class _Cosines:
     """Cosines of a variable's ranks, without the constant."""
 
     def __init__(self, values: Array, terms: int) -> None:
-        shares = np.linspace(0, 1, 65)
-        self._quantiles, labels = np.unique(np.quantile(values, shares), return_inverse=True)
-        self._ranks = np.bincount(labels, shares) / np.bincount(labels)
-        self._terms = terms
+        self._ranks, self._terms = Ranks(values), terms
 
     def __call__(self, values: Array) -> Array:
-        ranks = np.interp(values, self._quantiles, self._ranks)
-        return np.asarray(chebvander(np.cos(np.pi * ranks), self._terms)[:, 1:], np.float64)
+        first = np.cos(np.pi * self._ranks(values))
+        return np.asarray(chebvander(first, self._terms)[:, 1:], np.float64)
 
 
 class InstrumentFunctions:
-    """The constant and w, then ever less promising functions. Index it by a slice of rows."""
+    """The candidate instruments (7) in the order of screening. Index it by a slice of rows.
+
+    They are 1, w, the square and cube of the first-stage index, cosines of its ranks, and then
+    cosines and products of single instruments.
+    """
 
     def __init__(self, sample: Sample) -> None:
         self._sample, roles = sample, sample.roles
-        self._origin, self._scale = sample.w.mean(axis=0), sample.w.std(axis=0)
+        self._origin, self._scale = sample.mean(sample.w), sample.w.std(axis=0)
         self._scale[self._scale == 0] = 1
         self._linear = 1 + len(roles.w)
         self._varied = [k for k, name in enumerate(roles.w) if name not in roles.x]

@@ -1,8 +1,10 @@
-"""The posterior in closed form: a mixture of normals over priors, sizes and contaminations."""
+"""The posterior in closed form: a mixture of normals over priors, sizes and contaminations.
+
+Each part is (18) of docs/posterior.md, and its probability (19).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,8 @@ class Equations:
     target: Array
     #: Shape (alternatives, equations, equations).
     noises: Array
+    #: The prior weight of each alternative.
+    weights: Sequence[float] = (1.0,)
 
 
 @dataclass(frozen=True)
@@ -55,18 +59,17 @@ class Mixture:
             both = np.linalg.solve(roots, self._both(doubtful)[None])
             extra = both.transpose(0, 2, 1) @ both
             evidence = -extra[:, -1, -1] / 2 - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
-            products = products + extra
+            evidence, products = evidence + np.log(doubtful.weights), products + extra
         solved = [_solve(prior, products, np.square(sizes)) for prior in priors]
         self._components = [component for component, _ in solved]
         #: The log marginal likelihood, by prior, contamination and size.
         self.evidence: Array = np.array([gain for _, gain in solved]) + evidence[:, None]
 
-    @cached_property
-    def mean(self) -> Array:
-        """The posterior mean of the coefficients."""
+    def mean(self, shares: Array) -> Array:
+        """Return the mean of the coefficients, given the probabilities of the mixture's parts."""
         curves = sum(
-            np.einsum("cij,cj->i", each.vectors, np.einsum("cs,csj->cj", shares, each.means))
-            for each, shares in zip(self._components, self.shares(), strict=True)
+            np.einsum("cij,cj->i", each.vectors, np.einsum("cs,csj->cj", own, each.means))
+            for each, own in zip(self._components, shares, strict=True)
         )
         return self._completed(np.asarray(curves))
 
@@ -84,20 +87,31 @@ class Mixture:
         drawn[:, : self._count] += noise @ self._linear_root.T
         return drawn
 
-    def gains(self) -> Array:
-        """Return the map from the targets of all equations to the mean, at fixed probabilities."""
-        covariances = sum(
-            (each.vectors * np.einsum("cs,csj->cj", shares, each.variances)[:, None, :])
-            @ each.vectors.transpose(0, 2, 1)
-            for each, shares in zip(self._components, self.shares(), strict=True)
-        )
-        design = self._moments.design[:, self._count :]
-        of_curves = np.sum(covariances, axis=0) @ (self._whiten @ design).T @ self._whiten
+    def spread(self, shares: Array) -> tuple[Array, Array]:
+        """Return the coefficients' covariance, and the map from all targets to their mean.
+
+        These are (20). The map holds the probabilities fixed.
+        """
+        design, centre = self._moments.design[:, self._count :], self.mean(shares)[self._count :]
+        within = np.zeros((shares.shape[1], len(centre), len(centre)))
+        between = np.zeros(within.shape[1:])
+        for prior, contamination in np.argwhere(shares.sum(axis=2) > 1e-14):
+            each, own = self._components[prior], shares[prior, contamination]
+            vectors = each.vectors[contamination]
+            root = vectors * np.sqrt(own @ each.variances[contamination])
+            gaps = each.means[contamination] @ vectors.T - centre
+            within[contamination] += root @ root.T
+            between += (gaps.T * own) @ gaps
+        lift = np.vstack([-self._to_linear @ design, np.eye(len(centre))])
+        covariance = lift @ (within.sum(axis=0) + between) @ lift.T
+        covariance[: self._count, : self._count] += self._linear_root @ self._linear_root.T
+        gains = within.sum(axis=0) @ (self._whiten @ design).T @ self._whiten
         if self._doubtful is not None:
             pulls = np.linalg.solve(self._doubtful.noises, self._both(self._doubtful)[None, :, :-1])
-            of_curves = np.hstack([of_curves, (covariances @ pulls.transpose(0, 2, 1)).sum(axis=0)])
-        left = np.eye(len(design), of_curves.shape[1]) - design @ of_curves
-        return np.vstack([self._to_linear @ left, of_curves])
+            gains = np.hstack([gains, (within @ pulls.transpose(0, 2, 1)).sum(axis=0)])
+        gains = lift @ gains
+        gains[: self._count, : len(design)] += self._to_linear
+        return covariance, gains
 
     def _both(self, equations: Equations) -> Array:
         return np.column_stack([equations.design[:, self._count :], equations.target])

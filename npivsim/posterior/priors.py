@@ -1,10 +1,11 @@
-"""Gaussian priors for what phi adds to a line.
+"""Gaussian priors for what phi adds to a line: (5) and (6) of docs/posterior.md.
 
 Each is a root: it maps independent standard normals to the coefficients of a space's curves.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -81,6 +82,11 @@ class PriorFamily:
                 for share in _ROUGH_SHARES[scalar]
             ),
         ]
+
+    @cached_property
+    def of_contamination(self) -> tuple[Array, Array, Array]:
+        """The roots of the contamination's cubic, smooth and rough parts."""
+        return self.cubic, self.smooth, self._process(matern_3_2, 0.5)
 
     def unresolved(self, query: Query) -> Array:
         """Return the SD of the part of the `rough` process that lies between the space's nodes."""

@@ -17,11 +17,13 @@ class Regressors:
     """A constant, x, and the functions of a space, all free of units. Index it by some rows."""
 
     def __init__(self, sample: Sample, space: Space) -> None:
-        self._sample, self.space, self._x = sample, space, self._linear_part(sample)
-        self._mean_x, self._scale_x = self._x.mean(axis=0), self._x.std(axis=0)
+        self._sample, self.space, self.x = sample, space, self._linear_part(sample)
+        self._mean_x, self._scale_x = sample.mean(self.x), self.x.std(axis=0)
+        if sample.effects and self.x.size:  # Only what the effects leave of x tells of beta.
+            self._scale_x = sample.adjusted(self.x - self._mean_x).std(axis=0)
         self._scale_x[self._scale_x == 0] = 1
         self._mean_y, self._scale_y = sample.y.mean(), sample.y.std() or 1.0
-        count = self._x.shape[1]
+        count = self.x.shape[1]
         #: The prior SDs of the constant, beta and the line. The curves come after those.
         self.diffuse = np.repeat([_DIFFUSE, _LINE], [1 + count, self._line_size()])
         #: The positions of the constant and the line.
@@ -29,7 +31,7 @@ class Regressors:
         self.width = self[:1].shape[1]
 
     def __getitem__(self, rows: slice) -> Array:
-        x = (self._x[rows] - self._mean_x) / self._scale_x
+        x = (self.x[rows] - self._mean_x) / self._scale_x
         return np.column_stack([np.ones(len(x)), x, self._functions(rows)])
 
     def outcome(self, rows: slice) -> Array:

@@ -67,7 +67,7 @@ class NoSpace(Space):
 
 
 class SplineSpace(Space):
-    """Cubic splines of one z, with knots halfway between even spacing and the quantiles."""
+    """Cubic splines of one z, with knots halfway between even spacing and the quantiles, (3)."""
 
     def __init__(self, z: Array) -> None:
         from scipy.interpolate import BSpline

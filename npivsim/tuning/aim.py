@@ -18,14 +18,21 @@ from npivsim.posterior.beliefs import posterior_for
 
 _POINTS = 40
 _CENTRAL_SHARES = np.linspace(0.03, 0.97, _POINTS)
+#: The edges of cells of the ranks of z, which narrow towards both tails.
+_EDGES = (1 - np.cos(np.linspace(0, np.pi, _POINTS + 1))) / 2
 
 
 class Aim:
-    """The posterior mean of beta, and of phi at points spread evenly over the ranks of z."""
+    """The posterior mean of beta, and of phi at points that stand for the distribution of z."""
 
     def __init__(self, method: Method, sample: Sample, moments_only: bool = False) -> None:
         posterior = posterior_for(method, sample, moments_only)
-        self.query = central_query(method, sample)
+        self._masses: Array | None = None
+        if method.judged_in_tails and sample.z.shape[1] == 1:
+            self.query = Query(np.quantile(sample.z, (_EDGES[1:] + _EDGES[:-1]) / 2, axis=0))
+            self._masses = np.diff(_EDGES)
+        else:
+            self.query = central_query(method, sample)
         self.beta, self.curve = posterior.beta, posterior.of_curve(self.query) @ posterior.mean
         x = sample.x[:, : len(self.beta)]
         self._mean_x = x.mean(axis=0)
@@ -41,25 +48,22 @@ class Aim:
         distances = ((gaps @ self._covariance) * gaps).sum(axis=-1)
         if len(self.curve):
             errors = numbers[..., len(self.beta) :] - self.curve + (gaps @ self._mean_x)[..., None]
-            distances = distances + np.square(errors).mean(axis=-1)
+            distances = distances + np.average(np.square(errors), -1, self._masses)
         return np.where(np.isnan(distances), np.inf, distances)
 
 
 def central_query(method: Method, sample: Sample) -> Query:
-    """Return the points at which a method's curve is judged."""
+    """Return points that are spread evenly over the central ranks of z."""
     if method.regresses_on_path:
         return Query(_CENTRAL_SHARES[:, None])
     if not (method.estimates_phi and sample.roles.z):
         return Query(sample.z[:0])
-    tails = method.judged_in_tails
-    return latest(
-        sample, f"central points {tails}", None, lambda: Query(_central_points(sample.z, tails))
-    )
+    return latest(sample, "central points", None, lambda: Query(_central_points(sample.z)))
 
 
-def _central_points(z: Array, tails: bool) -> Array:
+def _central_points(z: Array) -> Array:
     if z.shape[1] == 1:
-        return np.quantile(z, midpoints(_POINTS) if tails else _CENTRAL_SHARES, axis=0)
+        return np.quantile(z, _CENTRAL_SHARES, axis=0)
     count = 2 * _POINTS * z.shape[1]
     low, high = np.quantile(z, [0.01, 0.99], axis=0)
     return np.clip(z[np.lexsort(z.T)[(midpoints(count) * len(z)).astype(int)]], low, high)

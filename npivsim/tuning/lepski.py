@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from npivsim.errors import EstimationError
+from npivsim.model.conditioning import conditioned
 from npivsim.model.fit import Basis, Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Sample, latest
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import lattice
 from npivsim.numerics.maps import centre
-from npivsim.numerics.whitening import inverse_root, whitening
+from npivsim.numerics.whitening import inverse_root
 from npivsim.solvers.span import blocks, gram, instrument_span, score_products
-from npivsim.solvers.two_stage import Projection
+from npivsim.solvers.two_stage import Projection, TwoStageFit
 from npivsim.tuning.rule import Rule
 
 #: The highest candidate is never chosen, so a choice has at most 32 segments of z and 128 of w.
@@ -93,6 +94,9 @@ def _with_segments(method: Any, segments: int) -> Any:
 
 
 def _select(method: Method, sample: Sample) -> Selection:
+    mean_x = sample.x.mean(axis=0)
+    if change := conditioned(sample):
+        sample, mean_x = change.sample, mean_x @ change.transform
     scale = _deviations(sample.x)
     standard = replace(
         sample, y=centre(sample.y), x=centre(sample.x) / scale, w=sample.w / _deviations(sample.w)
@@ -121,7 +125,7 @@ def _select(method: Method, sample: Sample) -> Selection:
     }
     least = min(set(range(len(candidates))) - beaten)
     chosen = min(least, max(len(candidates) - 2, 0))
-    return Selection(candidates, chosen, theta, supported, sample.x.mean(axis=0) / scale)
+    return Selection(candidates, chosen, theta, supported, mean_x / scale)
 
 
 def _deviations(columns: Array) -> Array:
@@ -140,17 +144,15 @@ class _Level:
     def __init__(self, sieve: Any, sample: Sample) -> None:
         self.span = instrument_span(sample, sieve.instruments(sample))
         self.projection = projection = Projection(sample, sieve.basis(sample.z), self.span)
-        terms, whitened = projection.regressors.width, whitening(projection.products[:-1, :-1])
-        left, values, right = np.linalg.svd(projection.projected @ whitened, full_matrices=False)
-        self.size = terms - sample.x.shape[1]
-        if len(values) < terms or values[-1] < 1e-10:
+        self.size = projection.regressors.width - sample.x.shape[1]
+        try:
+            self.fit = TwoStageFit(projection)
+        except EstimationError:
             raise EstimationError(
                 f"rule: lepski starts from {self.size} splines of z, which these data do not "
                 "identify. Lower degree_z, or use another rule."
-            )
-        self.strength = self._least_correlation()
-        self._inverse = whitened @ (right.T / values) @ left.T
-        self.estimate = self._inverse @ projection.target
+            ) from None
+        self.strength, self.estimate = self._least_correlation(), self.fit.solution
 
     def _least_correlation(self) -> float:
         """Return s_J. A spline that hardly any row reaches is left out, which for z makes it 0."""
@@ -164,11 +166,6 @@ class _Level:
         """Whether J sqrt(ln J) / s_J is at most 10 sqrt(n). n counts independent units."""
         strength = min(self.strength, (0.1 * math.log(n)) ** -4)  # This binds above 22,000.
         return self.size * math.sqrt(math.log(self.size)) <= 10 * math.sqrt(n) * strength
-
-    def scores(self, rows: slice) -> Array:
-        """Return each row's weight in each term, times its residual."""
-        residuals = self.projection.y[rows] - self.projection.regressors[rows] @ self.estimate
-        return self.span.combine(rows, self._inverse.T) * residuals[:, None]
 
 
 def _levels(method: Method, sample: Sample) -> tuple[list[_Level], bool]:
@@ -191,7 +188,7 @@ def _candidates(levels: list[_Level], sample: Sample) -> tuple[Candidate, ...]:
     So draws come from a root of their covariance, whatever n and the order of the rows.
     """
     parts = blocks(*(level.span.columns for level in levels))
-    scored = ((rows, np.hstack([level.scores(rows) for level in levels])) for rows in parts)
+    scored = ((rows, np.hstack([level.fit.influences(rows) for level in levels])) for rows in parts)
     covariance = sample.variance_factor * score_products(sample, scored)
     errors = np.sqrt(covariance.diagonal())
     errors[errors == 0] = 1

@@ -37,7 +37,10 @@ def rule_of(method: Method) -> Rule:
 
 def tune(method: Method, sample: Sample) -> Method:
     """Return the method with every option that was left out chosen from the sample."""
-    return rule_of(method).choose(method, sample) if method.left_out(sample.roles) else method
+    if not method.left_out(sample.roles):
+        return method
+    change = method.conditioned_sample(sample)
+    return rule_of(method).choose(method, change.sample if change else sample)
 
 
 def chosen_options(method: Method, tuned: Method) -> dict[str, Any]:

@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 from npivsim.estimators.registry import METHODS
-from npivsim.intervals.credible import critical_values
 from tests.posterior.designs import GRID, estimated, holds, sample_of
 from tests.support import run, write_study
 
@@ -18,12 +16,6 @@ CURVES = {
     "wave in phi": GRID + 0.5 * np.sin(4 * GRID),
     "line": GRID,
 }
-
-
-def test_independent_normal_draws_give_sidaks_band_and_the_normal_interval():
-    scores = np.abs(np.random.default_rng(0).standard_normal((100_000, 11)))
-    found = critical_values(scores, [slice(1, 11)], 0.9, sample_of("line"))
-    assert found == pytest.approx(norm.ppf((1 + np.array([0.9] + [0.9**0.1] * 10)) / 2), rel=0.015)
 
 
 def test_it_covers_where_the_uniform_band_does_not():

@@ -45,7 +45,7 @@ def sample_of(kind, n=300):
 
 def surveyed(sample):
     method = configure(Sieve, {}, sample.roles)
-    candidates, query = method.candidates(sample), central_query(method, sample)
+    candidates, query = method.candidates(sample), Aim(method, sample).query
     ladders = {name: candidates[name] for name in method.left_out(sample.roles)}
     return method, query, method.survey(sample, ladders, query)
 

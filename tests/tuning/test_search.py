@@ -82,7 +82,7 @@ def test_tuned_estimate_follows_the_units_and_ignores_the_order_of_the_rows(name
 
     # Two measurements share one unit; any other columns each have their own.
     units_z = 1e3 if name == "repeated_measurements" else np.array([1e3, 0.02])[: points.shape[1]]
-    units_w = np.array([1e-3, 50])[: sample.w.shape[1]]
+    units_w = np.resize([1e-3, 50], sample.w.shape[1])
     rescaled = replace(
         sample,
         y=40 * sample.y,

@@ -28,13 +28,14 @@ def twin(sample, points, *, rule="pilot"):
     target = np.concatenate([each.target for each in parts])
     noises = [block_diag(*each) for each in product(*(each.noises for each in parts))]
     logs, means = [], []
-    for prior, size, noise in product(evidence._family, evidence._sizes, noises):
+    levels = zip(noises, parts[-1].weights, strict=True)
+    for prior, size, (noise, weight) in product(evidence._family, evidence._sizes, levels):
         root = block_diag(np.diag(evidence.regressors.diffuse), size * prior.root)
         white = np.linalg.inv(np.linalg.cholesky(noise))
         stacked = np.vstack([white @ matrix @ root, np.eye(root.shape[1])])
         found, misfit = np.linalg.lstsq(stacked, np.append(white @ target, 0 * root[0]))[:2]
         volume = np.linalg.slogdet(stacked.T @ stacked)[1] + np.linalg.slogdet(noise)[1]
-        logs.append(np.log(prior.weight) - (misfit[0] + volume) / 2)
+        logs.append(np.log(prior.weight * weight) - (misfit[0] + volume) / 2)
         means.append(root @ found)
     mean = posterior._coefficients(softmax(logs) @ means)
     return np.vstack([posterior.of_beta, posterior.of_curve(Query(points))]) @ mean
