@@ -4,6 +4,9 @@ import json
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from npivsim.calibration.contenders import Contender
 from npivsim.calibration.scheme import Entry, Scheme
@@ -18,6 +21,8 @@ _WIDTH = 100
 _LONG_KEY = 80
 #: The replications of a model with phi, and of a linear one.
 _OF_CURVES, _OF_LINES = 40, 500
+#: x = 0 is outside the data if it is this many standard deviations from their mean.
+_FAR = 3
 _IN_THE_MAIN_TABLE = ("sandwich", "uniform", "credible", "bias_aware")
 
 _NOTE = (
@@ -47,6 +52,21 @@ class Draft:
         parts = self._opening(), self._designs(), self._estimators(), self._tables()
         return "\n\n".join("\n".join(part) for part in parts) + "\n"
 
+    @cached_property
+    def scores_changes(self) -> bool:
+        """Whether phi is scored less its value at one point.
+
+        phi's level is that at x = 0. Where that is far outside the data, the error of beta swamps
+        the level, and hides how well each method finds the curve.
+        """
+        x = self.sample.x
+        if not (self.sample.roles.z and x.shape[1]) or len(self.points) < 3:
+            return False
+        # The fit of a constant on x has R^2 = D^2 / (1 + D^2), for D the distance of 0 in SDs.
+        scaled = x / np.abs(x).max(axis=0)
+        explained = np.mean(scaled @ np.linalg.lstsq(scaled, np.ones(len(x)))[0])
+        return bool(explained > _FAR**2 / (1 + _FAR**2))
+
     def _opening(self) -> Iterator[str]:
         roles = self.sample.roles
         yield from _comment(
@@ -63,11 +83,12 @@ class Draft:
         yield f"replications: {_OF_CURVES if roles.z else _OF_LINES}{more}"
 
     def _designs(self) -> Iterator[str]:
+        roles = self.sample.roles
         yield from _comment(
             "One design for each truth. Edit phi or beta freely, or add a truth: the errors are "
             "worked out anew from the data."
             + " spline(z, knots, values) passes through each value at its knot."
-            * bool(self.sample.roles.z)
+            * bool(roles.z)
         )
         yield "designs:"
         for index, truth in enumerate(self.truths):
@@ -76,6 +97,8 @@ class Draft:
             if index:
                 yield "    <<: *like_the_data"
             yield from self._truth(truth)
+            if roles.z:
+                yield from self._further_targets() if index == 0 else ["      <<: *of_phi"]
             if index == 0:
                 yield from self._shared()
 
@@ -85,15 +108,26 @@ class Draft:
             yield "    functions:"
             for signature, text in truth.functions.items():
                 yield from _entry(signature, text, 6)
-        yield "    truth:"
+        yield "    truth:" + " &of_phi" * (truth is self.truths[0] and bool(roles.z))
         if roles.x:
             yield from _wrapped(f"beta: {listing(truth.beta)}", 6)
-        if roles.z:
-            yield f"      phi: phi({', '.join(roles.z)})"
+
+    def _further_targets(self) -> Iterator[str]:
+        roles = self.sample.roles
+        yield f"      phi: phi({', '.join(roles.z)})"
         if len(roles.z) == 1:
             inward = len(self.points) // 4
             ends = self.points[[inward, -1 - inward], 0]
             yield f"      contrasts: {{middle: {listing(ends)}}}"
+        if self.scores_changes:
+            distances = np.abs(self.points - np.median(self.sample.z, axis=0)) / self.sample.z.std(
+                0
+            )
+            middle = distances.sum(axis=1).argmin()
+            yield from _comment("phi less its value at one point, which is free of its level.", 6)
+            yield from ("      curves:", "        change:")
+            yield from _wrapped(f"at: {_points(np.delete(self.points, middle, axis=0))}", 10)
+            yield f"          relative_to: {_points(self.points[[middle]])[1:-1]}"
 
     def _shared(self) -> Iterator[str]:
         roles = self.sample.roles
@@ -116,9 +150,7 @@ class Draft:
                     f"{role}: {given if isinstance(given, str) else _names(given)}", 6
                 )
         if roles.z:
-            rows = f"[{', '.join(map(listing, self.points))}]"
-            points = listing(self.points[:, 0]) if len(roles.z) == 1 else rows
-            yield from _wrapped(f"evaluate_at: {points}", 4)
+            yield from _wrapped(f"evaluate_at: {_points(self.points)}", 4)
 
     def _estimators(self) -> Iterator[str]:
         yield from _comment("To rank your own estimator beside these, run with --add FILE.")
@@ -141,9 +173,11 @@ class Draft:
         yield "tables:"
         if roles.z:
             main = [f"{kind}_coverage" for kind in _IN_THE_MAIN_TABLE if kind in kinds]
-            yield from _table("accuracy", "Error and coverage of phi", ["phi"], ["rmse", *main])
+            curves = ["curve[change]"] * self.scores_changes + ["phi"]
+            title = "Error and coverage of phi" + ", less its central value" * self.scores_changes
+            yield from _table("accuracy", title, curves[:1], ["rmse", *main])
             every = [f"{kind}_{what}" for kind in kinds for what in ("coverage", "length")]
-            yield from _table("intervals", "Each kind of interval for phi", ["phi"], every)
+            yield from _table("intervals", "Each kind of interval for phi", curves, every)
         if scalars:
             title = "Coefficients" + " and differences of phi" * bool(roles.z)
             covered = [f"{kind}_coverage" for kind in kinds if INTERVALS[kind].scores_scalars]
@@ -188,6 +222,10 @@ def _entry(key: str, text: str, indent: int, fold: bool = False) -> Iterator[str
     yield f"{margin}{key}: >-"
     for part in text.replace(", [", ",\n[").splitlines():
         yield from _lines(part, margin + "  ", margin + "  ")
+
+
+def _points(points: Array) -> str:
+    return listing(points[:, 0]) if points.shape[1] == 1 else _names(map(listing, points))
 
 
 def _names(names: Iterable[str]) -> str:

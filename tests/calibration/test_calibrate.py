@@ -79,6 +79,16 @@ def test_the_truths_are_the_fits_and_a_line_only_where_it_is_plausible():
         assert truth == pytest.approx(fit.predict(np.array(group.readout.points)), abs=0.01)
 
 
+def test_the_level_of_phi_is_left_out_where_it_is_an_extrapolation_in_x():
+    frame = data(300)
+    for name, shift, target in (("near", 1, "phi"), ("far", 40, "curve[change]")):
+        npivsim.calibrate(frame.assign(age=frame["age"] + shift), formula=CURVE, name=name)
+        loaded = load_study(f"{name}.yaml")
+        assert loaded.study.tables["accuracy"].where == {"target": [target]}
+        for scenario in loaded.scenarios:
+            assert target in [each.name for each in scenario.groups[0].targets]
+
+
 def test_a_surface_is_traced():
     z = np.random.default_rng(0).uniform(-1, 1, (500, 2)) * [1, 100] + [0, 2000]
 
