@@ -3,13 +3,17 @@
 For each design of calibration.yaml, this calibrates to a few of its samples, runs each study that
 `calibrate` writes, and compares the results with the design's own. Run it as
 
-    python -m benchmarks.calibration FOLDER [SAMPLES]
+    python -m benchmarks.calibration FOLDER [SAMPLES | costs]
 
-FOLDER keeps the studies and their draws, so that a second run only prints.
+FOLDER keeps the studies and their draws, so that a second run only prints. With `costs`, it measures
+instead the time and memory of `calibrate`, and the time of the study that it writes.
 """
 
 import sys
+import time
+import tracemalloc
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
@@ -18,7 +22,7 @@ from npivsim.runs.replay import draw_sample
 from npivsim.study.loading import LoadedStudy, load_study
 
 KNOWN = Path(__file__).with_suffix(".yaml")
-SAMPLES = 6
+SAMPLES = 5
 #: The estimator whose intervals are compared, and their kinds.
 BANDED, KINDS = "sieve pilot", ["sandwich", "credible", "bias_aware"]
 
@@ -32,13 +36,18 @@ def measures(result: npivsim.StudyResult) -> pd.DataFrame:
     )
 
 
+def calibrate(known: LoadedStudy, design: str, replication: int, n: int | None, path: Path) -> None:
+    """Write the study that is calibrated to one sample of a design."""
+    data = pd.DataFrame(draw_sample(known, replication, {"design": design}, n))
+    roles = known.study.designs[design].roles.model_dump(exclude_defaults=True)
+    npivsim.calibrate(data, name=path, **roles)
+
+
 def calibrated(known: LoadedStudy, design: str, replication: int, folder: Path) -> pd.DataFrame:
     """Return the measures, by truth, of the study that is calibrated to one sample of a design."""
     path = folder / f"{design}_{replication}.yaml"
     if not path.exists():
-        data = pd.DataFrame(draw_sample(known, replication, {"design": design}, None))
-        roles = known.study.designs[design].roles.model_dump(exclude_defaults=True)
-        npivsim.calibrate(data, name=path, **roles)
+        calibrate(known, design, replication, None, path)
     chosen = {"estimator": list(known.study.estimators)}
     return measures(npivsim.run(path, out=folder, where=chosen, jobs=1, progress=False))
 
@@ -65,7 +74,6 @@ def compare(own: pd.Series, studies: list[pd.DataFrame]) -> pd.DataFrame:
 
 def main(folder: Path, samples: int = SAMPLES) -> None:
     """Print a table for each design. Its RMSEs under `mean` and `worst` are ratios to its own."""
-    folder.mkdir(parents=True, exist_ok=True)
     known = load_study(KNOWN)
     own = measures(npivsim.run(KNOWN, out=folder, jobs=1, progress=False))
     for design in known.study.designs:
@@ -73,5 +81,28 @@ def main(folder: Path, samples: int = SAMPLES) -> None:
         print(f"\n{design}\n{compare(own.loc[design], studies).to_string()}", flush=True)
 
 
+def costs(folder: Path) -> None:
+    """Print CPU seconds and peak memory. The design has no control, so many methods serve it."""
+    known = load_study(KNOWN)
+    with TemporaryDirectory(dir=folder) as own:
+        for n in (2000, 50_000, 200_000):
+            started = time.process_time()
+            calibrate(known, "skewed", 1, n, Path(own, f"timed_{n}"))
+            seconds = time.process_time() - started
+            tracemalloc.start()
+            calibrate(known, "skewed", 1, n, Path(own, f"traced_{n}"))
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            print(f"calibrate, {n:,} rows: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+        started, study = time.process_time(), Path(own, "timed_2000.yaml")
+        npivsim.run(study, out=own, jobs=1, progress=False)
+        truths = len(load_study(study).scenarios)
+        print(f"its study of 2,000 rows, {truths} truths: {time.process_time() - started:.0f} s")
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    if sys.argv[2:] == ["costs"]:
+        costs(Path(sys.argv[1]))
+    else:
+        main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
