@@ -5,8 +5,8 @@ For each design of calibration.yaml, this calibrates to a few of its samples, ru
 
     python -m benchmarks.calibration FOLDER [SAMPLES | costs]
 
-FOLDER keeps the studies and their draws, so that a second run only prints. With `costs`, it measures
-instead the time and memory of `calibrate`, and the time of the study that it writes.
+FOLDER keeps the studies and their draws, so that a second run only prints. With `costs`, it
+measures instead the time and memory of `calibrate`, and the time of the study that it writes.
 """
 
 import sys
