@@ -78,7 +78,7 @@ def main(folder: Path, samples: int = SAMPLES) -> None:
     own = measures(npivsim.run(KNOWN, out=folder, jobs=1, progress=False))
     for design in known.study.designs:
         studies = [calibrated(known, design, k, folder) for k in range(1, samples + 1)]
-        print(f"\n{design}\n{compare(own.loc[design], studies).to_string()}", flush=True)
+        print(f"\n{design}\n{compare(own.T[design], studies).to_string()}", flush=True)
 
 
 def costs(folder: Path) -> None:

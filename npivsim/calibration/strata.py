@@ -52,23 +52,19 @@ class Strata:
 
     def _coarsest_that_serves(self, phi: Array) -> Indices:
         """Return the first strata that keep how w moves the regressors and phi, or the best."""
-        sample, instruments, every_w = (
-            self._sample,
-            self._instruments(),
-            self._basis(self._sample.w),
-        )
+        sample, instruments = self._sample, self._instruments()
+        every_w = self._basis(sample.w)
         columns = np.column_stack([self.regressors, phi])
         columns -= columns.mean(axis=0)
         whole, tried = sample.adjusted(columns), []
         in_data, explained = instruments.T @ whole, _squares(every_w.T @ whole)
+        unexplained = _squares(whole) - explained
         noise = self.residuals.std() * np.sqrt(max(len(in_data), 1))
         for codes in self._candidates(instruments @ in_data[:, :1]):
             means = sample.adjusted(group_means(columns, codes))
             kept = instruments.T @ means
             of_instruments = np.abs(_squares(kept) / _squares(in_data) - 1) / _SIGNAL
-            lost = (
-                (explained - _squares(every_w.T @ means)) / (_squares(whole) - explained) / _NOISE
-            )
+            lost = (explained - _squares(every_w.T @ means)) / unexplained / _NOISE
             of_phi = np.linalg.norm(kept[:, -1] - in_data[:, -1]) / noise / _STANDARD_ERRORS
             gap = np.nan_to_num([*of_instruments[:-1], *lost[:-1], of_phi]).max()
             if gap <= 1:
