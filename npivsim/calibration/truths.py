@@ -62,7 +62,7 @@ def truths_for(sample: Sample, points: Array, seed: int) -> tuple[list[TrueModel
         )
     elif Tsls().refusal(sample.roles) is None:
         truths.append(maker.line())
-    return [*truths, *maker.draws(points, np.random.default_rng(seed))], remarks
+    return [*truths, *maker.draws(points, seed)], remarks
 
 
 class _Maker:
@@ -101,12 +101,12 @@ class _Maker:
         origin = "The fit of 2SLS. The data do not reject a linear phi."
         return TrueModel("line", origin, self._beta(fit.beta), self._tracer.line(self._curve(fit)))
 
-    def draws(self, points: Array, generator: np.random.Generator) -> Iterator[TrueModel]:
+    def draws(self, points: Array, seed: int) -> Iterator[TrueModel]:
         """Yield a draw from the posterior behind each of the bands `credible` and `bias_aware`."""
         posterior = posterior_for(GaussianProcess(), self._sample)
         at_points, (moments, of_y) = posterior.of_curve(Query(points)), self._moments(posterior)
         for label, origin in list(_DRAWS.items())[: 1 + bool(self._sample.roles.endogenous)]:
-            draws = posterior.draws(generator, sceptical=label == "sceptical")
+            draws = (posterior.trusting if label == "rough" else posterior.sceptical).draws(seed)
             # Of the fifth that best meets the moments, the one at the median distance from the mean
             # is neither a lucky draw nor a freak.
             draws = draws[np.square(draws @ moments.T - of_y).sum(axis=1).argsort()][
