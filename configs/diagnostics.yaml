@@ -133,6 +133,20 @@ designs:
     variables: {<<: *of_sound, z: sqrt(22/n)*(w1 + w2) + u}
     roles: {y: y, z: [z], w: [w1, w2]}
 
+  # For what `fit` says about the shape of a self-tuned curve.
+  shapes:
+    n: 500
+    parameters:
+      curve: {flat: 0*z, line: z, S-shaped: tanh(2*z), parabola: z**2/2}
+    variables:
+      w: normal(0, 1)
+      u, v: multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])
+      z: 0.8*w + 0.6*v
+      y: curve + 0.5*u
+    roles: {y: y, z: [z], w: [w]}
+    truth: {phi: curve}
+    evaluate_at: [0]
+
 estimators:
   curve:
     method: sieve
@@ -163,6 +177,11 @@ estimators:
     designs: [useless instrument, "one instrument, mean F of 20", "two instruments, mean F of 23"]
     options: {degree_z: 1, segments_z: 1, degree_w: 1, segments_w: 1}
     tests: [weak_instruments]
+    details: false
+  self-tuned:
+    method: sieve
+    designs: [shapes]
+    tests: [open_turn, line_rejected, outside_band, shape_not_established]
     details: false
 
 tables:
@@ -208,5 +227,12 @@ tables:
     where: {estimator: any curve}
     rows: [design, instrument]
     columns: [n]
+    measures: [rejection_rate]
+    decimals: 3
+  shapes:
+    title: What is said about the shape of a self-tuned curve
+    where: {estimator: self-tuned}
+    rows: [curve]
+    columns: [target]
     measures: [rejection_rate]
     decimals: 3

@@ -54,7 +54,8 @@ def run_examples(text):
 
 @pytest.mark.usefixtures("here")
 @pytest.mark.parametrize(
-    "name", ["own-data", "own-design", "own-estimator", "python-api", "draws", "figures"]
+    "name",
+    ["own-data", "own-design", "own-estimator", "python-api", "draws", "figures", "fit-results"],
 )
 def test_a_pages_examples_run_and_print_what_it_shows(name):
     run_examples(read(f"docs/{name}.md"))

@@ -13,12 +13,12 @@ from npivsim.designs.design import Design, Recipe, assemble
 from npivsim.diagnostics.registry import TESTS
 from npivsim.errors import EstimationError, NpivsimError
 from npivsim.estimation import WithIntervals, estimate
-from npivsim.intervals.average_derivative import AverageDerivative
+from npivsim.intervals.average_derivative import AverageDerivative, with_spread
 from npivsim.intervals.bootstrap import wald_p_value
-from npivsim.intervals.interval import Bounds, PointEstimates, Randomness
+from npivsim.intervals.interval import Bounds, Randomness
 from npivsim.intervals.registry import INTERVALS
 from npivsim.intervals.request import Averages, Request
-from npivsim.intervals.scores import critical_value, sandwich_wald_p_value
+from npivsim.intervals.scores import sandwich_wald_p_value
 from npivsim.model.fit import Query
 from npivsim.model.method import Method
 from npivsim.model.sample import Roles, Sample
@@ -108,17 +108,6 @@ def _averages_of(section: Section) -> Averages:
     return Averages.differences(points, np.array(section.origin), section.is_curve)
 
 
-def _widened(bounds: Bounds, spread: Array, fitted: PointEstimates) -> Bounds:
-    """Add independent errors with these standard deviations, which come from sampling z."""
-    margin, draws = spread * critical_value(fitted.request.level, fitted.sample), bounds.draws
-    if draws is not None:
-        draws = draws + spread * fitted.randomness.multipliers().standard_normal((len(draws), 1))
-    below, above = (
-        np.where(spread > 0, np.hypot(side, margin), side) for side in (bounds.below, bounds.above)
-    )
-    return replace(bounds, se=np.hypot(bounds.se, spread), below=below, above=above, draws=draws)
-
-
 class _Replication:
     """One replication's samples and random streams."""
 
@@ -187,14 +176,11 @@ class _Job:
         average = AverageDerivative(sample)
         request = replace(self._request, averages=(*self._request.averages, average.averages[0]))
         found = estimate(sample, self._method, request, randomness)
-        fitted, last = (
-            found.fitted,
-            np.arange(len(found.fitted.numbers)) == len(found.fitted.numbers) - 1,
-        )
+        fitted, spread = found.fitted, np.zeros(self._group.readout.width)
         fitted.numbers[-1] += average.correction(fitted.fit)[0]
-        spread = last * average.spread(fitted.fit)[0]
+        spread[-1] = average.spread(fitted.fit)[0]
         for name, bounds in found.bounds.items():
-            found.bounds[name] = _widened(bounds, spread, fitted)
+            found.bounds[name] = with_spread(bounds, name, spread, fitted)
         return found
 
     def _test(self, found: WithIntervals, index: int) -> None:
