@@ -12,8 +12,10 @@ from npivsim.intervals.interval import PointEstimates
 from npivsim.intervals.questions import arguments_of, asked, mean_of_x, range_lines
 from npivsim.intervals.registry import INTERVALS
 from npivsim.intervals.request import Request
+from npivsim.intervals.scores import normal_critical_value
 from npivsim.model.fit import Query, predict
 from npivsim.numerics.arrays import Array
+from npivsim.posterior.beliefs import posterior_for
 
 #: A curve is a line if it strays from one by less than this share of its range.
 _STRAIGHT = 0.01
@@ -21,6 +23,8 @@ _STRAIGHT = 0.01
 _SIZE = 0.05
 #: One in so many points of the band's range is looked at.
 _STEP = 4
+#: A band reaches further than this share of a normal interval with the posterior's SD.
+_WELL_INSIDE = 0.8
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ def outside_band(fitted: PointEstimates) -> Outside | None:
         band_range=np.concatenate(lines),
     )
     probed = asked(fitted, request)
+    if _is_well_inside(probed):
+        return None
     below = above = np.ones(len(probed.numbers), dtype=bool)
     for sceptical in (False, True):
         lower, upper = band_of(probed, sceptical)
@@ -64,6 +70,15 @@ def outside_band(fitted: PointEstimates) -> Outside | None:
             return None
     of_beta, of_phi = np.split(below | above, [len(terms)])
     return Outside(tuple(terms[k] for k in np.flatnonzero(of_beta)), points[of_phi])
+
+
+def _is_well_inside(probed: PointEstimates) -> bool:
+    """Most estimates are so near the posterior mean that no draws are needed to tell."""
+    posterior = posterior_for(probed.method, probed.sample)
+    rows, belief = probed.request.join(posterior.of_beta, posterior.of_curve), posterior.trusting
+    reach = _WELL_INSIDE * normal_critical_value(probed.request.level)
+    gaps = np.abs(probed.numbers - rows @ belief.mean)
+    return bool(np.all(gaps <= reach * np.sqrt(belief.variances(rows)[0])))
 
 
 def rejected_line(fitted: PointEstimates, terms: Regressions) -> Statistic | None:

@@ -80,8 +80,8 @@ def _of_outside(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
         places.append(f"for phi at {', '.join(spans)}")
     yield (
         f"The estimate lies outside the posterior's band {' and '.join(places)}. One of the two is "
-        "off, and the bias-aware band is stretched to hold both. Compare the method "
-        "gaussian_process, which gives the posterior's own estimate."
+        "off, or the effects vary and the posterior averages them with other weights. The "
+        "bias-aware band holds both. The method gaussian_process gives the posterior's estimate."
     )
 
 

@@ -41,7 +41,7 @@ def mean_of_x(method: Method, sample: Sample) -> Array | None:
     """Return the weighted mean of the linear regressors; None if there are none."""
     if method.regresses_on_path or not sample.roles.x:
         return None
-    return np.square(sample.root_weights) @ sample.x / sample.n
+    return sample.mean(sample.x)
 
 
 def range_lines(method: Method, sample: Sample) -> Array:
