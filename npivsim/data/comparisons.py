@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,6 @@ from npivsim.readers.categories import Labels, Variables, read_labels
 from npivsim.readers.columns import RawTable, quote
 from npivsim.readers.dates import column_of, given_date, has_date_shape, holds_dates, is_dates
 from npivsim.readers.notation import is_number, parse_number
-
-
-def may_be_dates(snippets: Iterable[Snippet]) -> set[str]:
-    """Return the columns that could be used as dates, before any data are read."""
-    names: set[str | None] = set()
-    for snippet in snippets:
-        names |= snippet.compared_with_text() | set(map(column_at, snippet.date_parts()))
-        names |= {column_at(side) for side, _, other in snippet.sides() if column_at(other)}
-    return {name for name in names if name is not None}
 
 
 def date_columns(snippets: Sequence[Snippet], table: RawTable) -> frozenset[str]:

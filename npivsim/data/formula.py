@@ -49,7 +49,9 @@ class Formula:
         """Parse a formula, before any data are read. `spelling` may rename its columns."""
         aliased = with_aliases(text, spelling or {}, python=False)
         right = _sides(aliased, "needs one ~ outside the brackets")[1]
-        outcome = _outcome(with_aliases(_sides(text, "")[0], spelling or {}, python=True))
+        left = _sides(text, "")[0].strip()
+        is_name = bool(re.fullmatch(r"[\w.]+", left))
+        outcome = _outcome(with_aliases(left, spelling or {}, python=not is_name))
         outer, inner = _take_brackets(right)
         sides = _sides(inner, "needs one ~ inside the brackets") if inner is not None else ()
         terms, brackets = _terms(outer, constant=True), _term(_BRACKETS)

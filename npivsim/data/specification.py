@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from npivsim.data.comparisons import date_columns, may_be_dates
+from npivsim.data.comparisons import date_columns
 from npivsim.data.snippets import Snippet
 from npivsim.data.subset import Condition
 from npivsim.errors import InputError
@@ -35,8 +35,9 @@ class Specification:
         return of_formula + ([self.subset.snippet] if self.subset else [])
 
     def not_only_numbers(self) -> set[str]:
-        """Return the columns whose spelling, labels or dates a reader must keep."""
-        return {*self.labelled(), *self.grouping(), *may_be_dates(self.snippets())}
+        """Return the columns whose spelling or labels a reader must keep."""
+        tested = self.subset.snippet.compared_with_text() if self.subset else ()
+        return {*self.labelled(), *self.grouping(), *tested}
 
     def modelled(self) -> tuple[str, ...]:
         """Return the columns that y, x, z and w are made from."""

@@ -71,7 +71,10 @@ def orthonormaliser(sample: Sample, columns: Array, constant: bool) -> Orthonorm
     if _serve(sample, origin, varying) or not (spread.all() and np.isfinite(spread).all()):
         return None
     factor = triangle(varying) / np.sqrt(sample.n)
-    rounding = np.maximum(LEAST_SHARE / 10 * spread, np.finfo(float).eps * np.abs(origin))
+    # What absorbed effects leave of a column is rounded at the size of the whole.
+    rounding = np.maximum(
+        LEAST_SHARE / 10 * columns.std(axis=0), np.finfo(float).eps * np.abs(origin)
+    )
     if len(factor) < len(spread) or (np.abs(factor.diagonal()) <= rounding).any():
         return None
     factor *= np.sign(factor.diagonal())[:, None]

@@ -10,6 +10,7 @@ from npivsim.errors import InputError
 from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import read_labels
 from npivsim.readers.columns import RawColumn, RawTable, quote
+from npivsim.readers.notation import MISSING_MARKS, is_number
 from npivsim.readers.numbers import without_codes
 
 #: The orders in which a date such as 3/1/2002 may have its parts.
@@ -97,11 +98,13 @@ def has_date_shape(text: str) -> bool:
 
 def holds_dates(table: RawTable, name: str) -> bool:
     """Say whether the source calls a column dates, or it is text that is all written as dates."""
-    if name in table.dates or not isinstance(table.columns[name], RawColumn):
+    column = table.columns[name]
+    if not isinstance(column, RawColumn):
         return name in table.dates
-    texts = read_labels(table, name, ())[0].names[:200]
+    cells = (str(cell).strip() for cell in column.distinct[:200])
+    texts = [text for text in cells if text.lower() not in MISSING_MARKS]
     dates = [
-        has_date_shape(text) or (not text.isdigit() and parse_date(text, "mdy") is not None)
+        has_date_shape(text) or (not is_number(text) and parse_date(text, "mdy") is not None)
         for text in texts
     ]
     # One cell that is no date must be pointed out, but school years such as 2012-13 are labels.

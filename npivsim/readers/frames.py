@@ -28,7 +28,13 @@ def as_pandas(data: Any) -> pd.DataFrame:
         raise InputError(
             f"data is a pandas or polars data frame or a path, not {type(data).__name__}."
         )
-    return frame.to_pandas()
+    try:
+        # Whole numbers with gaps would otherwise become floats, and long identifiers merge.
+        return frame.to_arrow().to_pandas(integer_object_nulls=True)
+    except ImportError:
+        raise InputError(
+            "a data frame of this kind needs pyarrow: `pip install pyarrow`."
+        ) from None
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:

@@ -168,6 +168,14 @@ def test_a_term_that_needs_the_other_rows_is_fitted_but_not_predicted(data, term
         result.predict(data[:5], data[:5])
 
 
+@pytest.mark.parametrize("rows", [[4], [3, 1, 8]])
+def test_a_linear_fit_predicts_from_a_few_rows(data, rows):
+    data["y"] = 2 + data.x + (data.c - data.c.mean()) + 3 * (data.g == "B")
+    result = npivsim.fit(data, formula="y ~ I(c - c.mean()) + g + [x ~ w]")
+    new = data.loc[rows, ["c", "g", "x"]]
+    assert_allclose(result.predict(new, new), data.y[rows])
+
+
 @pytest.mark.parametrize(
     "name",
     "yield class lambda in is not C I exp log np phi scale contr educ.yrs a.size é 1st".split(),
@@ -263,12 +271,18 @@ def test_a_frame_honours_reading_and_may_be_of_polars(data):
     expected = npivsim.fit(data[5:], **model)
     other = polars.from_pandas(data)
     for frame in (data, other, other.lazy()):
-        loaded = load_sample(frame, formula=model["formula"], reading={"missing": -999})
-        assert_array_equal(loaded.sample.x[:, 0], data.c[5:])
-    result = npivsim.fit(other[5:], **model)
-    assert_allclose(result.beta, expected.beta)
+        result = npivsim.fit(frame, **model, reading={"missing": -999})
+        assert_allclose(result.beta, expected.beta)
     assert_allclose(result.predict(other[5:8], other[5:8]), result.predict(data[5:8], data[5:8]))
     assert "only to a file" in load_sample(data, y="y", x="c", reading={"sheet": 1}).notes[0]
+
+
+def test_long_identifiers_with_gaps_stay_apart_in_polars(data):
+    polars = pytest.importorskip("polars")
+    pytest.importorskip("pyarrow")
+    ids = [None, *(2**60 + row % 3 for row in range(89))]
+    frame = polars.DataFrame({"y": data.y.to_numpy(), "home.values": data.c.to_numpy(), "id": ids})
+    assert load_sample(frame, formula="home.values ~ y", cluster="id").sample.cluster_count == 3
 
 
 @pytest.mark.parametrize("label", ["a\r=1+1", "a\n=1+1", "a\r\n=1+1", "\r=1"])

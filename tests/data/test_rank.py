@@ -6,6 +6,8 @@ import pytest
 from linearmodels.iv import IV2SLS, IVLIML
 
 import npivsim
+from npivsim.model.conditioning import conditioned
+from npivsim.model.sample import Roles, Sample
 
 CUBIC = "{0} + I({0}^2) + I({0}^3)"
 SIEVE = {"degree_z": 2, "segments_z": 2, "degree_w": 2, "segments_w": 3}
@@ -116,3 +118,45 @@ def test_a_difference_of_large_single_precision_columns_is_dropped(panel):
     now, born = np.random.default_rng(0).uniform(1990, 2010, (2, 800)) - [[0], [30]]
     data = panel.assign(**pd.DataFrame({"now": now, "born": born, "age": now - born}, dtype="f4"))
     assert len(npivsim.fit(data, formula="y ~ now + born + age + [d ~ w]").beta) == 3
+
+
+def test_powers_of_an_endogenous_regressor_far_from_zero(panel):
+    formula = "y ~ [d + I(d^2) + I(d^3) ~ w + w2 + I(w^2) + I(w^3) + w:w2]"
+    far, near = (npivsim.fit(panel.assign(d=panel.d + c), formula=formula) for c in (500, 0))
+    assert far.beta[-1] == pytest.approx(near.beta[-1], rel=1e-6)
+    for test in ("overidentification", "exogeneity"):
+        first, second = (each.diagnostics.set_index("test").statistic[test] for each in (far, near))
+        assert first == pytest.approx(second, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rounding_is_never_scaled_up_to_a_column(panel, seed):
+    """A study or a resample may have such a column, as no reader has looked at it."""
+    unit = panel.unit.to_numpy()
+    x = np.c_[panel.d, np.random.default_rng(seed).normal(size=20)[unit]]
+    roles = Roles("y", ("d", "fixed"), absorb=("unit",))
+    assert (
+        conditioned(Sample(panel.y.to_numpy(), x, x[:, :0], x[:, :0], roles, effects=(unit,)))
+        is None
+    )
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"options": SIEVE},
+        {"options": SIEVE | {"shape": "increasing"}},
+        {},
+        {"options": {"rule": "lepski"}, "interval": "adaptive"},
+        {"method": "gaussian_process"},
+    ],
+)
+def test_curves_are_free_of_the_origin(panel, how):
+    assert_origin_free(panel, f"y ~ {CUBIC} + [phi(d) ~ w + w2]", 1e-3, **how)
+
+
+@pytest.mark.parametrize("method", ["sieve", "gaussian_process"])
+def test_curves_with_unit_trends_and_absorbed_effects(panel, method):
+    formula = "y ~ C(unit):{0} + C(unit):I({0}^2) + [phi(d) ~ w + w2]"
+    assert_origin_free(panel, formula, 1e-3, method=method, absorb="unit", weights="size")
+    assert_origin_free(panel, formula, 0.02, method=method, absorb="unit", cluster="unit")

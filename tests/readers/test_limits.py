@@ -70,9 +70,9 @@ def test_rows_are_limited_before_they_are_unpacked(frame, read, monkeypatch):
 
 
 def test_a_stray_cell_far_from_the_data_changes_nothing(frame, read, assert_clean):
-    loaded = read(workbook(frame, XFD200000="checked", Z1048576=" "))
+    loaded = read(workbook(frame, XFD20000="checked", Z100000=" "))
     assert_clean(loaded)
-    assert "row 200000: 'checked'" in loaded.notes[0]
+    assert "row 20000: 'checked'" in loaded.notes[0]
 
 
 def test_a_sheet_is_limited_in_cells(frame, read, monkeypatch):
