@@ -11,13 +11,8 @@ from npivsim.plugins import Extensions
 from npivsim.study.availability import Stock
 from npivsim.study.document import Place, PlacedError, at
 from npivsim.study.figure_checks import check_figure
-from npivsim.study.keys import FIXED_KEYS
-from npivsim.study.measure_registry import (
-    CHOSEN,
-    ESTIMATE,
-    MEASURES,
-    find_measure,
-)
+from npivsim.study.keys import FIXED_KEYS, matches
+from npivsim.study.measure_registry import CHOSEN, ESTIMATE, HYPOTHESIS, MEASURES, find_measure
 from npivsim.study.plan import Scenario
 from npivsim.study.presentation import SPREAD, Published, Table
 from npivsim.study.schema import EstimatorEntry, Study
@@ -165,12 +160,29 @@ class References:
         for measure in map(find_measure, named):
             if measure.needs == "ranked" and not table.ranked:
                 raise PlacedError((*place, "measures"), f"{measure.name} needs `ranked: true`.")
+        if not named:
+            self.warnings[*place, "measures"] = "formulas are shown only beside another measure."
+        if table.best and self._chooses_among_tests(table, named):
+            self.warnings[*place, "best"] = (
+                "a test has no MSE by which to choose a cell of a grid, so the first is shown. "
+                "Choose one with `where`."
+            )
         if table.worst_over:
             self._worst_over(table, named, (*place, "worst_over"))
         names = ["n", *(key for entry in self._study.designs.values() for key in entry.parameters)]
         for label, text in table.formulas.items():
             with at(*place, "formulas", label):
                 Context({}).over(*names).compile(text)
+
+    def _chooses_among_tests(self, table: Table, measures: list[str]) -> bool:
+        if not any(HYPOTHESIS in find_measure(name).targets for name in measures):
+            return False
+        placed = {*table.rows, *table.columns, *table.where, *table.worst_over}
+        return any(
+            row["target"].startswith(("wald[", "test[")) and matches(row, table.where)
+            for row in self._rows
+            if self._study.estimators[row["estimator"]].grid.keys() - placed
+        )
 
     def _worst_over(self, table: Table, measures: list[str], place: Place) -> None:
         if any(row.get(key) == "worst" for key in table.worst_over for row in self._rows):

@@ -38,12 +38,8 @@ def ranked(cells: list[Scored], varied: list[str]) -> list[Scored]:
 
 def with_gaps(cells: list[Scored], table: str, results: Results) -> list[Scored]:
     """Add each cell's paired difference from the best of its case."""
-    keys = results.keys
-    own, p_value, address = (
-        own_name("ranked_table", keys),
-        own_name("p_value", keys),
-        itemgetter(*keys),
-    )
+    keys, address = results.keys, itemgetter(*results.keys)
+    own, p_value = own_name("ranked_table", keys), own_name("p_value", keys)
     gaps = {}
     for row in results.files[PAIRED]:
         if row[own] == table:

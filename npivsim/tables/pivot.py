@@ -76,9 +76,8 @@ class Pivot:
 
     def place(self, keys: Row) -> tuple[Address, Address]:
         """Return the row and the column of a cell."""
-        return tuple(map(keys.__getitem__, self.row_keys)), tuple(
-            map(keys.__getitem__, self.column_keys)
-        )
+        row, column = self.row_keys, self.column_keys
+        return tuple(keys[key] for key in row), tuple(keys[key] for key in column)
 
     def verdicts(self) -> Counter[str]:
         return Counter(e.compared["verdict"] for e in self.entries.values() if e.compared)
@@ -218,9 +217,8 @@ def _separating(
 ) -> list[str]:
     """Add to the rows each key that still varies within one place of the table."""
     for name in varying([keys for keys, _ in cells], names):
-        if name not in rows + columns and _varies(
-            name, cells, [k for k in names if k not in rows + columns]
-        ):
+        hidden = [key for key in names if key not in rows + columns]
+        if name in hidden and _varies(name, cells, hidden):
             rows = [name, *rows] if name == FIXED_KEYS[0] else [*rows, name]
     return rows
 

@@ -14,9 +14,10 @@ def table_csv(pivot: Pivot, errors: bool = True) -> str:
 
     Times are left out, so that the file is the same in every run.
     """
-    rows, fields = pivot.rows, []
+    rows, fields, formulas = pivot.rows, [], pivot.layout.formulas
+    measures = [name for name in pivot.measures if name != "seconds" or name in formulas]
     for column in pivot.columns:
-        for measure in filter("seconds".__ne__, pivot.measures):
+        for measure in measures:
             entries = [pivot.entries.get((row, column, measure)) for row in rows]
             for part in _parts(entries, errors):
                 name = measure if part == "value" else f"{measure}_{part}"

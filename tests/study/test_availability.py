@@ -30,6 +30,8 @@ def table(keys):
         ((), table("measures: ['chosen[alpha]']"), "choose no option"),
         ((), table("measures: mse, columns: ridge"), "no estimator has a grid of ridge"),
         ((), table("measures: mean, worst_over: n"), "no worst value of mean"),
+        ((HYPOTHESIS,), table("measures: rejection_rate, best: true"), "a test has no MSE"),
+        ((), table("measures: f, formulas: {f: 1/n}"), "only beside another measure"),
         ((), "rates: [{}]", "two or more values of n"),
         ((HYPOTHESIS, ("[sandwich, bootstrap]", "[]")), "", "no estimator will test them"),
         (
