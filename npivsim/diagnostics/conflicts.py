@@ -7,7 +7,7 @@ import numpy as np
 from npivsim.diagnostics.model_tests import linearity
 from npivsim.diagnostics.regressions import Regressions
 from npivsim.diagnostics.statistic import Statistic
-from npivsim.intervals.credible import band_of
+from npivsim.intervals.credible import credible_band
 from npivsim.intervals.interval import PointEstimates
 from npivsim.intervals.questions import arguments_of, asked, mean_of_x, range_lines
 from npivsim.intervals.registry import INTERVALS
@@ -15,7 +15,7 @@ from npivsim.intervals.request import Request
 from npivsim.intervals.scores import normal_critical_value
 from npivsim.model.fit import Query, predict
 from npivsim.numerics.arrays import Array
-from npivsim.posterior.beliefs import posterior_for
+from npivsim.posterior.beliefs import Posterior, posterior_for
 
 #: A curve is a line if it strays from one by less than this share of its range.
 _STRAIGHT = 0.01
@@ -59,12 +59,13 @@ def outside_band(fitted: PointEstimates) -> Outside | None:
         at_x=mean_x,
         band_range=np.concatenate(lines),
     )
-    probed = asked(fitted, request)
-    if _is_well_inside(probed):
+    probed, posterior = asked(fitted, request), posterior_for(fitted.method, sample)
+    if _is_well_inside(probed, posterior):
         return None
     below = above = np.ones(len(probed.numbers), dtype=bool)
     for sceptical in (False, True):
-        lower, upper = band_of(probed, sceptical)
+        # `disagreement` has drawn with this seed already.
+        lower, upper = credible_band(posterior, request, 0, sceptical)
         below, above = below & (probed.numbers < lower), above & (probed.numbers > upper)
         if not (below | above).any():
             return None
@@ -72,9 +73,8 @@ def outside_band(fitted: PointEstimates) -> Outside | None:
     return Outside(tuple(terms[k] for k in np.flatnonzero(of_beta)), points[of_phi])
 
 
-def _is_well_inside(probed: PointEstimates) -> bool:
+def _is_well_inside(probed: PointEstimates, posterior: Posterior) -> bool:
     """Most estimates are so near the posterior mean that no draws are needed to tell."""
-    posterior = posterior_for(probed.method, probed.sample)
     rows, belief = probed.request.join(posterior.of_beta, posterior.of_curve), posterior.trusting
     reach = _WELL_INSIDE * normal_critical_value(probed.request.level)
     gaps = np.abs(probed.numbers - rows @ belief.mean)
