@@ -79,9 +79,9 @@ def _of_outside(found: FitNumbers, checks: Scrutiny) -> Iterator[str]:
         )
         places.append(f"for phi at {', '.join(spans)}")
     yield (
-        f"The estimate lies outside the posterior's band {' and '.join(places)}. One of the two is "
-        "off, or the effects vary and the posterior averages them with other weights. The "
-        "bias-aware band holds both. The method gaussian_process gives the posterior's estimate."
+        f"The estimate lies outside the posterior's band {' and '.join(places)}. The method may be "
+        "biased, or the effect may vary across rows, which the posterior weights by their "
+        "precision. The bias-aware band holds both. Compare the method gaussian_process."
     )
 
 
