@@ -66,7 +66,7 @@ class Formula:
         if any(map(_arguments_of_phi, (outcome, *instruments))):
             raise refusal("has phi(...) as the outcome or as an instrument")
         if both := [term for term in _flat(endogenous) if term in _flat(exogenous)]:
-            raise refusal(f"has {_quoted(both[0])} both inside and outside the brackets")
+            raise refusal(f"has {quoted_term(both[0])} both inside and outside the brackets")
         regressors = [
             term
             for each in terms
@@ -200,14 +200,18 @@ def _terms(text: str, *, constant: bool) -> list[Term]:
             raise refusal("has a ~ or a | out of place")
     if power := re.search(r"(?:[\w.]+|[\w.]+\( *\))\s*\*\*\s*[\d.]+", _outermost(text)):
         written = re.sub(r"\( ", "(", text[power.start() : power.end()])
-        raise refusal(f"has {_quoted(written)}, which is no power there", f"Write I({written}).")
+        raise refusal(
+            f"has {quoted_term(written)}, which is no power there", f"Write I({written})."
+        )
     return [_checked(term) for term in terms if constant or term != CONSTANT]
 
 
 def _checked(term: Term) -> Term:
     if term != CONSTANT and any(each.eval_method.value == "literal" for each in term.factors):
         product = " * ".join(map(str, term.factors))
-        raise refusal(f"has a number in the interaction {_quoted(term)}", f"Write I({product}).")
+        raise refusal(
+            f"has a number in the interaction {quoted_term(term)}", f"Write I({product})."
+        )
     for factor in term.factors:
         for call in _snippet(factor).calls():
             function = ast.unparse(call.func)
@@ -223,7 +227,7 @@ def _note_lost_factors(text: str) -> list[str]:
     tokens = [each.token for each in DefaultFormulaParser().get_tokens(text)]
     factors = [each for each in tokens if re.search(r"_column_\w*_", each)]
     notes = [
-        f"The formula takes {_quoted(factor)} out of the model, as - between terms does not "
+        f"The formula takes {quoted_term(factor)} out of the model, as - between terms does not "
         "subtract. For a difference, write I(a - b)."
         for factor in dict.fromkeys(factors)
         if factor not in used
@@ -232,8 +236,9 @@ def _note_lost_factors(text: str) -> list[str]:
         is_power = before == "(" and after == ")" and f"( {between} ) **" in " ".join(tokens)
         if (before == after and between in ("*", ":")) or (is_power and between in factors):
             factor = between if is_power else before
+            shown = quoted_term(factor)
             notes.append(
-                f"Between terms, {_quoted(factor)} times itself is only {_quoted(factor)}. "
+                f"Between terms, {shown} times itself is only {shown}. "
                 f"For its square, write I({factor}^2)."
             )
     return notes
@@ -250,13 +255,14 @@ def _note_false_exogeneity(
             role = "the outcome" if source is outcome else "the endogenous"
             notes.append(
                 f"The formula takes {listing(made)} as exogenous, although made from {role} "
-                f"{_quoted(source)}. An endogenous term belongs inside the brackets, to the left "
+                f"{quoted_term(source)}. An endogenous term belongs inside the brackets, to the left "
                 "of ~, and needs an instrument of its own."
             )
     return notes
 
 
-def _quoted(term: object) -> str:
+def quoted_term(term: object) -> str:
+    """Return a term, or part of one, as a message shows it."""
     return quote(with_names(str(term)))
 
 
@@ -280,7 +286,9 @@ def _arguments_of_phi(term: Term) -> list[Term]:
             if ast.unparse(call.func) != "phi":
                 continue
             if call is not snippet.tree or len(term.factors) > 1 or call.keywords or not call.args:
-                raise refusal(f"has {_quoted(term)}, but phi stands alone, as phi(a) or phi(a, b)")
+                raise refusal(
+                    f"has {quoted_term(term)}, but phi stands alone, as phi(a) or phi(a, b)"
+                )
             return [_term(ast.unparse(node)) for node in call.args]
     return []
 

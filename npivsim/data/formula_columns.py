@@ -13,8 +13,7 @@ from formulaic.transforms import TRANSFORMS
 
 from npivsim.data.design_matrix import DesignMatrix, Transform
 from npivsim.data.evaluation import Evaluation, as_frame
-from npivsim.data.formula import CONSTANT, Formula, explained, refusal
-from npivsim.data.snippets import with_names
+from npivsim.data.formula import CONSTANT, Formula, explained, quoted_term, refusal
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array
 from npivsim.readers.categories import Labels, Variables
@@ -49,7 +48,7 @@ def formula_terms(
     plain = {term for term in codes if codes[term] == [str(coder.term(term))]}
     for term in (formula.y, *formula.z):
         if term not in plain:
-            raise refusal(f"has {_quoted(term)}, which is not one number, as y or in phi")
+            raise refusal(f"has {quoted_term(term)}, which is not one number, as y or in phi")
     notes = [_note_empty(formula, term) for term in codes if not codes[term]]
     columns = {
         labels[code]: block.columns[code] for term, block in homes.items() for code in codes[term]
@@ -88,12 +87,8 @@ def _coding_order(formula: Formula, exogenous: list[Term]) -> list[Term]:
 def _note_empty(formula: Formula, term: Term) -> str:
     why = "it has one label, or the other terms hold all that it would add"
     if term not in formula.w:
-        raise refusal(f"gets no column from the endogenous {_quoted(term)}: {why}", "")
-    return f"Dropped {_quoted(term)} from the formula: {why}."
-
-
-def _quoted(term: Term) -> str:
-    return quote(with_names(str(term)))
+        raise refusal(f"gets no column from the endogenous {quoted_term(term)}: {why}", "")
+    return f"Dropped {quoted_term(term)} from the formula: {why}."
 
 
 class _Coder:
@@ -139,7 +134,7 @@ class _Block:
         for term in terms_only:
             used = [name for each in term.factors for name in coder.formula.snippet(each).columns()]
             if not used:
-                raise refusal(f"has {_quoted(term)}, which uses no column")
+                raise refusal(f"has {quoted_term(term)}, which uses no column")
             self._variables = tuple(dict.fromkeys((*self._variables, *used)))
         self.columns: dict[str, Array] = {}
         #: The names of each term's columns.

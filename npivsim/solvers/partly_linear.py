@@ -13,7 +13,7 @@ from npivsim.solvers.spectral import SpectralOperator
 
 LOPSIDED = (
     "one row has over 1e10 times the weight of another under 1/pi or 1/tau, so rounding may spoil "
-    "the estimate; look for outliers, or use normalize or smaller bandwidths"
+    "the estimate; look for outliers of z and w, or use smaller bandwidths or a larger tau_scale"
 )
 
 
