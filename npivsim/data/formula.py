@@ -227,8 +227,8 @@ def _note_lost_factors(text: str) -> list[str]:
     tokens = [each.token for each in DefaultFormulaParser().get_tokens(text)]
     factors = [each for each in tokens if re.search(r"_column_\w*_", each)]
     notes = [
-        f"The formula takes {quoted_term(factor)} out of the model, as - between terms does not "
-        "subtract. For a difference, write I(a - b)."
+        f"The formula takes {quoted_term(factor)} out of the model, as - between terms "
+        "does not subtract. For a difference, write I(a - b)."
         for factor in dict.fromkeys(factors)
         if factor not in used
     ]
@@ -255,8 +255,8 @@ def _note_false_exogeneity(
             role = "the outcome" if source is outcome else "the endogenous"
             notes.append(
                 f"The formula takes {listing(made)} as exogenous, although made from {role} "
-                f"{quoted_term(source)}. An endogenous term belongs inside the brackets, to the left "
-                "of ~, and needs an instrument of its own."
+                f"{quoted_term(source)}. An endogenous term belongs inside the brackets, to the "
+                "left of ~, and needs an instrument of its own."
             )
     return notes
 
