@@ -18,7 +18,7 @@ designs:
       z: w + v
       y: g(z) + u
     roles: &roles {y: y, z: [z], w: [w]}
-    truth: {phi: g(z), derivative: 1 / (abs(z - 1) + 1)}
+    truth: {phi: g(z), derivative: 1 / (abs(z - 1) + 1), contrasts: {middle: [-0.95, 0.95]}}
     evaluate_at: {start: -2.3, stop: 2.3, points: 25}
   sigmoid:  # Chen and Christensen (2018); Singh, Sahani and Gretton (2019)
     n: 1000
@@ -30,7 +30,7 @@ designs:
       w: normal_cdf(a)
       y: g(z) + u
     roles: *roles
-    truth: {phi: g(z), derivative: 16 / (abs(16*z - 8) + 1)}
+    truth: {phi: g(z), derivative: 16 / (abs(16*z - 8) + 1), contrasts: {middle: [0.25, 0.75]}}
     evaluate_at: {start: 0.02, stop: 0.98, points: 25}
   kink:
     n: 2000
@@ -41,7 +41,7 @@ designs:
       z: w + e + normal(0, 0.1)
       y: g(z) + e + normal(0, 0.1)
     roles: *roles
-    truth: {phi: g(z)}
+    truth: {phi: g(z), contrasts: {middle: [-1.5, 0.5]}}
     evaluate_at: {start: -3.2, stop: 3.2, points: 25}
   spreading first stage:
     n: 1000
@@ -52,7 +52,7 @@ designs:
       z: w + 0.7 * exp(0.5 * w) * v
       y: g(z) + 0.7 * u
     roles: *roles
-    truth: {phi: g(z), derivative: cos(z)}
+    truth: {phi: g(z), derivative: cos(z), contrasts: {middle: [-0.8, 0.7]}}
     evaluate_at: {start: -1.7, stop: 2.2, points: 25}
   varying confounding:
     n: 1000
@@ -63,7 +63,7 @@ designs:
       z: 0.7 * w + 0.7 * v
       y: g(z) + 0.6 * v * (1 + w) + normal(0, 0.3)
     roles: *roles
-    truth: {phi: g(z), derivative: 1}
+    truth: {phi: g(z), derivative: 1, contrasts: &middle {middle: [-0.67, 0.67]}}
     evaluate_at: &central {start: -1.6, stop: 1.6, points: 25}
   bump:
     n: 1000
@@ -74,7 +74,7 @@ designs:
       z: 0.8 * w + 0.6 * v
       y: g(z) + 0.6 * u
     roles: *roles
-    truth: {phi: g(z), derivative: 1 - 16 * (z - 0.3) * exp(-8 * (z - 0.3)**2)}
+    truth: {phi: g(z), derivative: 1 - 16 * (z - 0.3) * exp(-8 * (z - 0.3)**2), contrasts: *middle}
     evaluate_at: *central
   half compliers:
     n: 2500
@@ -86,7 +86,10 @@ designs:
       w: normal_cdf(a)
       y: g(z) + u
     roles: *roles
-    truth: {phi: g(z), derivative: 4 * cos(4*z) * log(z) + sin(4*z) / z}
+    truth:
+      phi: g(z)
+      derivative: 4 * cos(4*z) * log(z) + sin(4*z) / z
+      contrasts: {middle: [0.25, 0.75]}
     evaluate_at: {start: 0.03, stop: 0.97, points: 25}
   cusp:
     n: 1000
@@ -97,7 +100,7 @@ designs:
       z: w + v
       y: g(z) - 0.5 * v + normal(0, 0.05)
     roles: *roles
-    truth: {phi: g(z)}
+    truth: {phi: g(z), contrasts: {middle: [0, 0.22]}}
     evaluate_at: {start: -0.52, stop: 0.52, points: 25}
   weak:
     n: 500
@@ -108,7 +111,7 @@ designs:
       z: 0.35 * w + 0.94 * v
       y: g(z) + 0.5 * u
     roles: *roles
-    truth: {phi: g(z), derivative: 0.5 + 0.5 * z}
+    truth: {phi: g(z), derivative: 0.5 + 0.5 * z, contrasts: *middle}
     evaluate_at: *central
   wavy:
     n: 1000
@@ -119,7 +122,7 @@ designs:
       z: 0.9 * w + 0.44 * v
       y: g(z) + 0.5 * u
     roles: *roles
-    truth: {phi: g(z), derivative: 3 * cos(3*z)}
+    truth: {phi: g(z), derivative: 3 * cos(3*z), contrasts: *middle}
     evaluate_at: *central
   # The next two give almost the same data. No estimator can be good on both; a band must cover both.
   wave in the error:
@@ -130,7 +133,7 @@ designs:
       z: 0.8 * w + normal(0, 0.6)
       y: g(z) + 0.5 * (sin(4*z) - exp(-2.88) * sin(3.2*w)) + normal(0, 0.4)
     roles: *roles
-    truth: {phi: g(z), derivative: 1}
+    truth: {phi: g(z), derivative: 1, contrasts: *middle}
     evaluate_at: *central
   wave in phi:
     n: 1000
@@ -140,7 +143,7 @@ designs:
       z: 0.8 * w + normal(0, 0.6)
       y: g(z) + normal(0, 0.4)
     roles: *roles
-    truth: {phi: g(z), derivative: 1 + 2 * cos(4*z)}
+    truth: {phi: g(z), derivative: 1 + 2 * cos(4*z), contrasts: *middle}
     evaluate_at: *central
   line:  # Two instruments with a first-stage F near 25.
     n: 500
@@ -152,10 +155,11 @@ designs:
       z: sqrt(25 / n) * (w1 + w2) + 0.8 * u + normal(0, 0.6)
       y: g(z) + u
     roles: {y: y, z: [z], w: [w1, w2]}
-    truth: {phi: g(z), derivative: 1}
+    truth: {phi: g(z), derivative: 1, contrasts: *middle}
     evaluate_at: *central
 
-  # Written after the rules and the band were settled, and not changed since their first run.
+  # Ten designs that were held out when the priors and the screening were chosen. They were in view
+  # when the weighting and the contamination were.
   budget share:  # Skewed spending, instrumented by skewed income.
     n: 1500
     functions: {g(z): 0.1 + 0.4 / (1 + z)}
@@ -166,7 +170,7 @@ designs:
       z: exp(0.6 * income + 0.35 * taste)
       y: g(z) + 0.03 * taste + normal(0, 0.06)
     roles: *roles
-    truth: {phi: g(z), derivative: -0.4 / (1 + z)**2}
+    truth: {phi: g(z), derivative: -0.4 / (1 + z)**2, contrasts: {middle: [0.7, 1.4]}}
     evaluate_at: {start: 0.45, stop: 2.3, points: 25}
   five values:  # The instrument cannot identify more than a quartic.
     n: 1200
@@ -177,7 +181,7 @@ designs:
       z: 0.8 * (w - 2) + 0.6 * v
       y: g(z) - 0.4 * v + normal(0, 0.5)
     roles: *roles
-    truth: {phi: g(z), derivative: 1.5 / cosh(z)**2}
+    truth: {phi: g(z), derivative: 1.5 / cosh(z)**2, contrasts: *middle}
     evaluate_at: *central
   mass at zero:
     n: 1000
@@ -188,7 +192,7 @@ designs:
       z: max(0.3 + 0.9 * w + 0.7 * v, 0)
       y: g(z) + 0.3 * v + normal(0, 0.4)
     roles: *roles
-    truth: {phi: g(z), derivative: 1 / g(z)}
+    truth: {phi: g(z), derivative: 1 / g(z), contrasts: {middle: [0, 1.1]}}
     evaluate_at: {start: 0, stop: 2.2, points: 25}
   folded first stage:  # w is uncorrelated with z, and the errors are skewed.
     n: 800
@@ -199,7 +203,7 @@ designs:
       z: 0.7 * w**2 - 1 + 0.5 * v
       y: g(z) + 0.4 * v + 0.2 * (chi_squared(2) - 2)
     roles: *roles
-    truth: {phi: g(z), derivative: 0.5 * g(z)}
+    truth: {phi: g(z), derivative: 0.5 * g(z), contrasts: {middle: [-0.8, 0.6]}}
     evaluate_at: {start: -1.2, stop: 1.7, points: 25}
   six instruments:  # Three of them are irrelevant.
     n: 600
@@ -215,7 +219,7 @@ designs:
       z: 0.4 * w1 + 0.3 * w2 + 0.5 * (w3 - 0.4) + 0.8 * v
       y: g(z) + 0.6 * v + normal(0, 0.5)
     roles: {y: y, z: [z], w: [w1, w2, w3, w4, w5, w6]}
-    truth: {phi: g(z), derivative: 1 - 0.45 * z**2}
+    truth: {phi: g(z), derivative: 1 - 0.45 * z**2, contrasts: *middle}
     evaluate_at: *central
   small sample:
     n: 100
@@ -226,7 +230,7 @@ designs:
       z: 0.8 * w + 0.45 * v
       y: g(z) + 0.3 * v + 0.3 * student_t(4)
     roles: *roles
-    truth: {phi: g(z), derivative: 0.5 - sin(z)}
+    truth: {phi: g(z), derivative: 0.5 - sin(z), contrasts: *middle}
     evaluate_at: *central
   endogenous x:
     n: 800
@@ -239,7 +243,7 @@ designs:
       z: 0.8 * w2 - 0.4 * u + normal(0, 0.45)
       y: 0.5 * x + g(z) + 0.7 * u
     roles: {y: y, x: [x], z: [z], w: [w1, w2]}
-    truth: {beta: [0.5], phi: g(z)}
+    truth: {beta: [0.5], phi: g(z), contrasts: *middle}
     evaluate_at: *central
   correlated control:  # x is exogenous, and moves with the bend of phi.
     n: 800
@@ -251,7 +255,7 @@ designs:
       z: 0.75 * w + 0.2 * x + 0.6 * v
       y: g(z) - x + (0.4 * v + normal(0, 0.5)) * (1 + 0.3 * abs(x))
     roles: {y: y, x: [x], z: [z], w: [w, x]}
-    truth: {beta: [-1], phi: g(z)}
+    truth: {beta: [-1], phi: g(z), contrasts: *middle}
     evaluate_at: *central
   one exogenous z:
     n: 600
@@ -279,7 +283,161 @@ designs:
     truth: {phi: exp(0.4 * z1) + sin(z2) + 0.3 * z1 * z2, derivative: 0.4 * exp(0.4 * z1) + 0.3 * z2}
     evaluate_at: *square
 
-  # Written at the same time, each to break one thing that the band assumes.
+  # Skewed errors, a mass point, few clusters and a weak instrument. The weighting, the treatment of
+  # mass points and the degrees of freedom were developed on these.
+  wealth with normal errors: &wealth  # The errors' spread grows with income.
+    n: 2000
+    functions: {g(z): 0.3*z + 0.004*z**2, error(k): 3.7 * k}
+    variables: &savers
+      z: lognormal(3.5, 0.55)
+      eligible: bernoulli(logistic((z - 50) / 40))
+      v: normal(0, 1)
+      joined: eligible * (v > -0.5)
+      k: 0.3*v + sqrt(0.91) * normal(0, 1)
+      y: 12*joined + g(z) + 0.3 * z * error(k)
+    roles: &saving {y: y, x: [joined], z: [z], w: [eligible, z]}
+    truth: {beta: [12], phi: g(z), contrasts: {middle: [23, 48]}}
+    evaluate_at: {start: 15, stop: 80, points: 10}
+  wealth:
+    <<: *wealth
+    functions: {g(z): 0.3*z + 0.004*z**2, error(k): exp(0.8*k) - exp(0.32)}
+  very skewed wealth:
+    <<: *wealth
+    functions: {g(z): 0.3*z + 0.004*z**2, error(k): exp(1.2*k) - exp(0.72)}
+  wealth with weights:
+    <<: *wealth
+    functions: &lognormal {g(z): 0.3*z + 0.004*z**2, error(k): exp(k) - exp(0.5)}
+    variables: {<<: *savers, p: "lognormal(0, 0.6)"}
+    roles: {<<: *saving, weights: p}
+  wealth in clusters:
+    <<: *wealth
+    functions: *lognormal
+    variables:
+      town: row() // 20
+      z: exp(3.5 + shared(town, normal(0, 0.35)) + normal(0, 0.42))
+      eligible: bernoulli(logistic((z - 50) / 40))
+      v: normal(0, 1)
+      joined: eligible * (v > -0.5)
+      k: 0.3*v + sqrt(0.41) * normal(0, 1) + sqrt(0.5) * shared(town, normal(0, 1))
+      y: 12*joined + g(z) + 0.3 * z * error(k)
+    roles: {<<: *saving, cluster: town}
+  censored:
+    n: 1600
+    variables:
+      w: normal(0, 1)
+      u: normal(0, 1)
+      z: max(w - 0.6*u + normal(0, 0.3), 0)
+      y: z + 0.4*u
+    roles: *roles
+    truth: {phi: z, derivative: 1, contrasts: {middle: [0, 0.8]}}
+    evaluate_at: [0, 0.5, 1, 1.5]
+  twenty clusters:
+    n: 600
+    variables:
+      unit: row() // 30
+      w: shared(unit, normal(0, 0.7)) + normal(0, 0.7)
+      v: shared(unit, normal(0, 0.6)) + normal(0, 0.8)
+      z: 0.8*w + 0.6*v
+      y: sin(z) + 0.3*v + shared(unit, normal(0, 0.3)) + normal(0, 0.3)
+    roles: {<<: *roles, cluster: unit}
+    truth: {phi: sin(z), contrasts: *middle}
+    evaluate_at: *central
+  very weak:  # The first-stage F is near 7.
+    n: 500
+    variables:
+      w: normal(0, 1)
+      u: normal(0, 1)
+      z: sqrt(6 / n) * w + 0.7*u + normal(0, 0.7)
+      y: z + u
+    roles: *roles
+    truth: {phi: z, contrasts: *middle}
+    evaluate_at: *central
+
+  # Held out: no constant was chosen with these in view.
+  firm size:  # z is endogenous, and the errors have a Pareto tail.
+    n: 1200
+    functions: {g(z): 3 * log(z)}
+    variables:
+      w: uniform(0, 2)
+      v: normal(0, 1)
+      z: exp(0.7*w + 0.3*v)
+      y: g(z) + 0.2*v + (0.5 + w**2) * (exp(exponential(0.3)) - 1/0.7)
+    roles: *roles
+    truth: {phi: g(z), contrasts: {middle: [1.4, 2.9]}}
+    evaluate_at: {start: 1, stop: 4.5, points: 25}
+  medical bills:  # Most rows have no bill, and a control drives the spread.
+    n: 1200
+    functions: {g(z): tanh(z)}
+    variables:
+      w: normal(0, 1)
+      x: uniform(0, 1)
+      v: normal(0, 1)
+      z: 0.8*w + 0.3*x + 0.5*v
+      y: x + g(z) + 0.2*v + 0.3 * exp(1.5*x + 0.3*w) * (bernoulli(0.2) * exponential(2) - 0.4)
+    roles: {y: y, x: [x], z: [z], w: [w, x]}
+    truth: {beta: [1], phi: g(z), contrasts: *middle}
+    evaluate_at: *central
+  villages:  # 50 clusters of uneven size, whose shocks are skewed to the left.
+    n: 1000
+    functions: {g(z): z - 0.2 * z**2}
+    variables:
+      village: floor(50 * (row() / n)**0.7)
+      w: shared(village, normal(0, 0.6)) + normal(0, 0.8)
+      v: normal(0, 1)
+      z: 0.85*w + 0.5*v
+      shock: shared(village, gamma(1, 1)) + gamma(1, 1) - 2
+      y: g(z) + 0.3*v - 0.3 * exp(0.4*w) * shock
+    roles: {<<: *roles, cluster: village}
+    truth: {phi: g(z), contrasts: *middle}
+    evaluate_at: *central
+  survey:  # Large errors are oversampled, which the weights undo.
+    n: 1200
+    functions: {g(z): exp(0.4*z)}
+    variables:
+      w: normal(0, 1)
+      v: normal(0, 1)
+      z: 0.8*w + 0.6*v
+      e: exponential(1.3)  # Its mean in the population is 1.
+      p: exp(e/1.3 - e)
+      y: g(z) + 0.2*v + 0.5 * exp(0.5*w) * (e - 1)
+    roles: {<<: *roles, weights: p}
+    truth: {phi: g(z), contrasts: *middle}
+    evaluate_at: *central
+  top-coded:
+    n: 1000
+    functions: {g(z): 0.7*z - 0.1 * z**2}
+    variables:
+      w: uniform(-1.7, 1.7)
+      u: normal(0, 1)
+      z: min(w + 0.5*u + normal(0, 0.3), 1)
+      y: g(z) + 0.4*u
+    roles: *roles
+    truth: {phi: g(z), derivative: 0.7 - 0.2*z, contrasts: {middle: [-0.9, 0.9]}}
+    evaluate_at: {start: -1.6, stop: 1, points: 25}
+  bunching:  # Rows that would lie just above zero pile up there.
+    n: 1000
+    variables:
+      w: normal(0, 1)
+      u: normal(0, 1)
+      wish: w + 0.5*u + normal(0, 0.4) + 0.4
+      z: min(wish, 0) + max(wish - 0.8, 0)
+      y: z + 0.4*u
+    roles: *roles
+    truth: {phi: z, derivative: 1, contrasts: {middle: [-0.4, 0.4]}}
+    evaluate_at: {start: -1.2, stop: 1.2, points: 25}
+  count:  # z has a few values.
+    n: 1000
+    functions: {g(z): log(1 + z)}
+    variables:
+      w: normal(0, 1)
+      v: normal(0, 1)
+      z: binomial(6, logistic(w + 0.6*v - 0.7))
+      y: g(z) + 0.25*v + normal(0, 0.3)
+    roles: *roles
+    truth: {phi: g(z), contrasts: {middle: [1, 3]}}
+    evaluate_at: [0, 1, 2, 3, 4, 5]
+
+  # Each of these breaks one thing that the bands assume.
   jump:  # It lies 0.03 from an evaluation point.
     n: 1000
     functions: {g(z): 0.3 * z + (z > 0.1)}
@@ -317,15 +475,30 @@ designs:
     evaluate_at: *central
 
 estimators:
-  pilot: {method: sieve, intervals: [bias_aware, uniform, sandwich], details: false}
-  moments: {method: sieve, options: {rule: moments}, intervals: [bias_aware, sandwich], details: false}
+  pilot:
+    method: sieve
+    intervals: [bias_aware, credible, uniform, sandwich]
+    tests: [shape_not_established]
+    details: false
+  moments:
+    method: sieve
+    options: {rule: moments}
+    intervals: [bias_aware, sandwich]
+    designs: &compared
+      [logarithmic, sigmoid, kink, spreading first stage, varying confounding, bump, half compliers,
+       cusp, weak, wavy, wave in the error, wave in phi, line, budget share, five values,
+       mass at zero, folded first stage, six instruments, small sample, endogenous x,
+       correlated control, one exogenous z, two endogenous z, jump, spike, hidden wave,
+       invalid instrument]
+    details: false
   lepski:  # Chen, Christensen and Kankanala
     method: sieve
     options: {rule: lepski}
     intervals: [adaptive]
+    designs: *compared
     details: false
   gaussian_process: {method: gaussian_process, intervals: [bias_aware], details: false}
-  tsls: {method: tsls, intervals: [sandwich], details: false}
+  tsls: {method: tsls, intervals: [sandwich], designs: *compared, details: false}
 
 tables:
   table1:
@@ -338,7 +511,7 @@ tables:
     <<: &coverage
       rows: [design]
       columns: [estimator]
-      measures: [bias_aware_coverage, uniform_coverage, adaptive_coverage]
+      measures: [bias_aware_coverage, credible_coverage, uniform_coverage, adaptive_coverage]
       footer: [least, mean]
       decimals: 2
   later_coverage:
@@ -349,6 +522,22 @@ tables:
         [budget share, five values, mass at zero, folded first stage, six instruments, small sample,
          endogenous x, correlated control, one exogenous z, two endogenous z]
     <<: *coverage
+  awkward:
+    title: Coverage for phi with skewed errors, a mass point, few clusters or a weak instrument
+    where:
+      target: phi
+      design: &awkward
+        [wealth with normal errors, wealth, very skewed wealth, wealth with weights,
+         wealth in clusters, censored, twenty clusters, very weak]
+    <<: &without_lepski
+      <<: *coverage
+      measures: [bias_aware_coverage, credible_coverage, uniform_coverage]
+  held_out:
+    title: Coverage of the 95% bands for phi, on the 7 held-out designs
+    where:
+      target: phi
+      design: &held_out [firm size, medical bills, villages, survey, top-coded, bunching, count]
+    <<: *without_lepski
   broken:
     title: Coverage of the 95% bands for phi, where their assumptions fail
     where: {target: phi, design: [jump, spike, hidden wave, invalid instrument]}
@@ -360,7 +549,7 @@ tables:
     <<: &length
       rows: [design]
       columns: [estimator]
-      measures: [bias_aware_length, uniform_length, adaptive_length]
+      measures: [bias_aware_length, credible_length, uniform_length, adaptive_length]
       footer: [geometric_mean]
       decimals: 2
   later_length:
@@ -379,6 +568,29 @@ tables:
     title: Errors of phi, on the later designs
     where: {target: phi, design: *later}
     <<: *errors
+  awkward_errors:
+    title: Errors of phi with skewed errors, a mass point, few clusters or a weak instrument
+    where: {target: phi, design: *awkward}
+    <<: *errors
+  held_out_errors:
+    title: Errors of phi, on the held-out designs
+    where: {target: phi, design: *held_out}
+    <<: *errors
+  contrast:
+    title: The 95% intervals for the change in phi across the middle of z
+    where: {target: "contrast[middle]", estimator: pilot}
+    rows: [design]
+    measures: [bias_aware_coverage, credible_coverage, sandwich_coverage, bias_aware_length, credible_length]
+    footer: [least, mean]
+    decimals: 2
+  warning:
+    title: How often fit warns that the instruments do not establish the curve's shape
+    where:
+      target: "test[shape_not_established]"
+      design: [wave in the error, wave in phi, varying confounding, line]
+    rows: [design]
+    measures: [rejection_rate]
+    decimals: 2
   derivative:
     title: Coverage of the 95% bands for the derivative of phi
     where: {target: derivative}
@@ -393,5 +605,5 @@ tables:
     title: Beta and its 95% intervals
     where: {target: beta}
     rows: [design, estimator]
-    measures: [bias, mse, sandwich_coverage, bias_aware_coverage]
+    measures: [bias, mse, sandwich_coverage, bias_aware_coverage, credible_coverage]
     decimals: 3

@@ -30,6 +30,8 @@ from npivsim.solvers.spectral import SpectralOperator
 from npivsim.tuning import candidates
 from npivsim.tuning.registry import rule_option
 
+_PAPERS_TAU_SCALE = 1.2
+
 NEAR_POLE = (
     "the operator has an eigenvalue below -alpha/2, near or past the pole of Tikhonov's filter, "
     "so the estimate may be wild; a larger alpha or integration=exact avoids it"
@@ -53,11 +55,19 @@ class FlorensJohannes(NormalizingMethod):
     integration: str = option(
         choice("point", "exact"), "take each kernel integral at its centre, or exactly", "exact"
     )
-    tau_scale: float = option(POSITIVE, "covariance of tau over the covariance of w", 1.2)
+    tau_scale: float = option(
+        POSITIVE,
+        "covariance of tau over the covariance of w; 1.2 once bandwidth_w is given",
+        tuned=True,
+    )
     weighting: str = option(
         choice("normal", "efficient"), "tau is normal, or an estimate of Var(u|w) f(w)", "normal"
     )
     rule: str = rule_option(name)
+
+    def __post_init__(self) -> None:
+        if self.tau_scale is None and self.bandwidth_w is not None:
+            object.__setattr__(self, "tau_scale", _PAPERS_TAU_SCALE)
 
     def refusal(self, roles: Roles) -> str | None:
         return role_refusal(roles)
@@ -65,11 +75,12 @@ class FlorensJohannes(NormalizingMethod):
     def candidates(self, sample: Sample) -> Candidates:
         on_w = candidates.bandwidths_for_w(sample.w)
         on_z: list[Bandwidth] = candidates.bandwidths_for_z(sample.z) if sample.roles.z else [1.0]
+        scale = self.tau_scale or (_tau_scale(sample.w) if self.normalize else _PAPERS_TAU_SCALE)
         if self.integration == "exact":
-            on_w = candidates.integrable(on_w, sample.w, self.tau_scale)
+            on_w = candidates.integrable(on_w, sample.w, scale)
             on_z = candidates.integrable(on_z, sample.z, 1.0) if sample.roles.z else on_z
         penalties = candidates.PENALTIES if sample.roles.z else [1.0]
-        return {"alpha": penalties, "bandwidth_z": on_z, "bandwidth_w": on_w}
+        return {"alpha": penalties, "bandwidth_z": on_z, "bandwidth_w": on_w, "tau_scale": [scale]}
 
     def filter(self, spectrum: Spectrum) -> Filter:
         return spectrum.tikhonov(self.alpha)
@@ -85,6 +96,21 @@ class FlorensJohannes(NormalizingMethod):
         key = (self.name, self.bandwidth_w, exact, self.tau_scale, self.normalize)
         build = partly_linear_operator(sample, self.bandwidth_z, exact, self.normalize)
         return TikhonovOperator(sample, build, remembered(sample, key, instrument_gram))
+
+
+def _tau_scale(w: Array) -> float:
+    """Return the paper's scale, unless an outlier of w would then outweigh the rest of the sample.
+
+    Under 1 / tau, a row at the squared Mahalanobis distance d has exp(d / (2 scale)) times the
+    weight of one at the mean. Where that would exceed about n, which normal data seldom do, the
+    scale brings it down to sqrt(n).
+    """
+    n, dimensions = w.shape
+    basis, values, _ = np.linalg.svd(centre(w) / np.ptp(w, axis=0).clip(1e-300), False)
+    farthest = (n - 1) * np.square(basis[:, values > 1e-8 * values[0]]).sum(axis=1).max()
+    if farthest <= 2 * _PAPERS_TAU_SCALE * (math.log(n) + dimensions - 1):
+        return _PAPERS_TAU_SCALE
+    return float(f"{farthest / math.log(n):.2g}")
 
 
 class TikhonovOperator(Operator):

@@ -7,8 +7,8 @@ alone fails where the other is right. This is (24) of docs/posterior.md.
 
 import numpy as np
 
-from npivsim.intervals.credible import Credible, PosteriorBounds, band_of
-from npivsim.intervals.interval import PointEstimates
+from npivsim.intervals.credible import Credible, band_of
+from npivsim.intervals.interval import Bounds, PointEstimates
 from npivsim.intervals.scores import critical_value
 
 
@@ -19,14 +19,9 @@ class BiasAware(Credible):
     def describe(self, resamples: int, seed: int) -> str:
         return f"bias-aware bands, seed {seed}"
 
-    def bounds(self, fitted: PointEstimates) -> PosteriorBounds:
+    def bounds(self, fitted: PointEstimates) -> Bounds:
         lower, upper = zip(*(band_of(fitted, each) for each in (False, True)), strict=True)
         below, above = fitted.numbers - np.minimum(*lower), np.maximum(*upper) - fitted.numbers
         # A method without standard errors has a margin of zero.
         margin = np.nan_to_num(fitted.errors) * critical_value(fitted.request.level, fitted.sample)
-        return PosteriorBounds(
-            fitted.errors,
-            np.maximum(below, margin),
-            np.maximum(above, margin),
-            outside=(below < 0) | (above < 0),
-        )
+        return Bounds(fitted.errors, np.maximum(below, margin), np.maximum(above, margin))

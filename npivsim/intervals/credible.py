@@ -3,10 +3,7 @@
 It is centred on the posterior, not on the method's estimate, which it need not contain.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
-from numpy.typing import NDArray
 
 from npivsim.intervals.interval import Bounds, Interval, PointEstimates
 from npivsim.intervals.request import Request
@@ -14,14 +11,6 @@ from npivsim.model.method import Method
 from npivsim.model.sample import Roles
 from npivsim.numerics.arrays import Array, Indices
 from npivsim.posterior.beliefs import DRAWS, Belief, Posterior, posterior_for
-
-
-@dataclass(frozen=True)
-class PosteriorBounds(Bounds):
-    """Bounds that come from the posterior."""
-
-    #: True for each estimate that lies outside every credible band behind these bounds.
-    outside: NDArray[np.bool_] = field(kw_only=True)
 
 
 class Credible(Interval):
@@ -37,10 +26,9 @@ class Credible(Interval):
     def describe(self, resamples: int, seed: int) -> str:
         return f"credible bands, seed {seed}"
 
-    def bounds(self, fitted: PointEstimates) -> PosteriorBounds:
+    def bounds(self, fitted: PointEstimates) -> Bounds:
         lower, upper = band_of(fitted, sceptical=False)
-        below, above = fitted.numbers - lower, upper - fitted.numbers
-        return PosteriorBounds(fitted.errors, below, above, outside=(below < 0) | (above < 0))
+        return Bounds(fitted.errors, fitted.numbers - lower, upper - fitted.numbers)
 
 
 def band_of(fitted: PointEstimates, sceptical: bool) -> tuple[Array, Array]:
