@@ -331,6 +331,17 @@ designs:
     roles: *roles
     truth: {phi: z, derivative: 1, contrasts: {middle: [0, 0.8]}}
     evaluate_at: [0, 0.5, 1, 1.5]
+  bunching:  # Rows that would lie just above zero pile up there.
+    n: 1000
+    variables:
+      w: normal(0, 1)
+      u: normal(0, 1)
+      wish: w + 0.5*u + normal(0, 0.4) + 0.4
+      z: min(wish, 0) + max(wish - 0.8, 0)
+      y: z + 0.4*u
+    roles: *roles
+    truth: {phi: z, derivative: 1, contrasts: {middle: [-0.4, 0.4]}}
+    evaluate_at: {start: -1.2, stop: 1.2, points: 25}
   twenty clusters:
     n: 600
     variables:
@@ -414,17 +425,18 @@ designs:
     roles: *roles
     truth: {phi: g(z), derivative: 0.7 - 0.2*z, contrasts: {middle: [-0.9, 0.9]}}
     evaluate_at: {start: -1.6, stop: 1, points: 25}
-  bunching:  # Rows that would lie just above zero pile up there.
+  inaction:  # Small wishes to adjust, up or down, are not acted on.
     n: 1000
+    functions: {g(z): sin(z)}
     variables:
-      w: normal(0, 1)
-      u: normal(0, 1)
-      wish: w + 0.5*u + normal(0, 0.4) + 0.4
-      z: min(wish, 0) + max(wish - 0.8, 0)
-      y: z + 0.4*u
+      w: uniform(-2, 2)
+      u: student_t(6)
+      wish: w - 0.5*u + normal(0, 0.3)
+      z: sign(wish) * max(abs(wish) - 0.3, 0)
+      y: g(z) + 0.3*u
     roles: *roles
-    truth: {phi: z, derivative: 1, contrasts: {middle: [-0.4, 0.4]}}
-    evaluate_at: {start: -1.2, stop: 1.2, points: 25}
+    truth: {phi: g(z), derivative: cos(z), contrasts: *middle}
+    evaluate_at: *central
   count:  # z has a few values.
     n: 1000
     functions: {g(z): log(1 + z)}
@@ -528,7 +540,7 @@ tables:
       target: phi
       design: &awkward
         [wealth with normal errors, wealth, very skewed wealth, wealth with weights,
-         wealth in clusters, censored, twenty clusters, very weak]
+         wealth in clusters, censored, bunching, twenty clusters, very weak]
     <<: &without_lepski
       <<: *coverage
       measures: [bias_aware_coverage, credible_coverage, uniform_coverage]
@@ -536,7 +548,7 @@ tables:
     title: Coverage of the 95% bands for phi, on the 7 held-out designs
     where:
       target: phi
-      design: &held_out [firm size, medical bills, villages, survey, top-coded, bunching, count]
+      design: &held_out [firm size, medical bills, villages, survey, top-coded, inaction, count]
     <<: *without_lepski
   broken:
     title: Coverage of the 95% bands for phi, where their assumptions fail

@@ -97,6 +97,9 @@ class Evidence:
         self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
         curves = self._flat[:, count:]
         covariance = curves.T @ products[:y, :y] @ curves / self._sample.n
+        # What is left of a curve that is a line at the sample's few values of z is rounding.
+        bends = self._sample.n * covariance.diagonal() > 1e-11 * products.diagonal()[count:y]
+        covariance *= np.outer(bends, bends)
         self.priors = PriorFamily(self.regressors.space, covariance)
         self._family = self.priors.family()
         explained = products[y, :count] @ whitening(products[:count, :count])
@@ -192,14 +195,15 @@ class Evidence:
         return directions, known
 
     def _add_controls(self, first_stage: Array) -> None:
-        """Add the squares and cubes of the first-stage residuals, and an indicator of each mass."""
+        """Add the squares and cubes of the first-stage residuals, and two steps at each mass."""
         sample = self._sample
         masses = [(column, mass_points(column)) for column in self._endogenous_z()]
 
         def extended(rows: slice, block: Array) -> Array:
             root = sample.root_weights[rows, None]
             residuals = block @ first_stage * np.sqrt(sample.n) / root
-            marks = (column[rows, None] == values for column, values in masses)
+            marks = [column[rows, None] == values for column, values in masses]
+            marks += [column[rows, None] > values for column, values in masses]
             added = np.hstack([residuals * residuals, residuals * residuals * residuals, *marks])
             return np.hstack([block, sample.adjusted(added) if sample.effects else added * root])
 

@@ -68,3 +68,12 @@ def test_it_follows_the_units_of_y_and_narrows_with_the_level():
 def test_a_method_without_instruments_refuses_it():
     write_study(extra="  OLS: {method: ols, intervals: [bias_aware]}\n")
     assert "methods that use instruments" in run(code=2).output
+
+
+@pytest.mark.parametrize("design", ["wave in phi", "wealth in clusters"])
+def test_it_holds_the_sandwich_interval_and_the_credible_band(design):
+    sample = sample_of(design)
+    points = np.quantile(sample.z, np.linspace(0.05, 0.95, 10), axis=0)
+    kinds = ["bias_aware", "sandwich", "credible"]
+    _, (low, high), *others = estimated(sample, intervals=kinds, points=points)
+    assert all(holds((low, high), end) for band in others for end in band)

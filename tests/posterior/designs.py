@@ -23,13 +23,18 @@ def _study():
 
 def sample_of(design, index=0, n=None):
     named = _study().study.designs[design].roles
-    roles = Roles(named.y, tuple(named.x), tuple(named.z), tuple(named.w))
+    roles = Roles(
+        named.y, tuple(named.x), tuple(named.z), tuple(named.w), named.cluster, named.weights
+    )
     return assemble(draw_sample(_study(), 1001 + index, {"design": design}, n), roles)
 
 
-def estimated(sample, name="sieve", intervals=(), derivative=None, level=0.95, **options):
-    """Return beta and the curve on `GRID`, and each interval's lower and upper bounds."""
-    query = Query(np.tile(GRID[:, None], len(sample.roles.z)), derivative)
+def estimated(
+    sample, name="sieve", intervals=(), derivative=None, level=0.95, points=None, **options
+):
+    """Return beta and the curve on `GRID` or at `points`, and each interval's ends."""
+    points = np.tile(GRID[:, None], len(sample.roles.z)) if points is None else points
+    query = Query(points, derivative)
     coefficients = tuple(range(len(sample.roles.x)))
     request = Request(coefficients, (query,), intervals=tuple(intervals), level=level)
     found = estimate(sample, configure(METHODS[name], options, sample.roles), request)

@@ -1,10 +1,14 @@
 """What `pilot` and `moments` each rest on, and that neither leans towards OLS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from npivsim.estimators.registry import METHODS
-from npivsim.model.method import options_of
+from npivsim.estimators.registry import METHODS, configure
+from npivsim.model.method import options_of, solve
+from npivsim.tuning.aim import Aim
+from npivsim.tuning.registry import tune
 from tests.estimators.designs import truth_for
 from tests.estimators.support import estimates
 from tests.posterior.designs import GRID, estimated, sample_of
@@ -40,3 +44,25 @@ def test_every_tuned_method_recovers_the_truth_under_moments(name):
         for truth in truths
     ]
     assert np.mean(errors) < 0.25  # Ignoring the instruments leaves 0.37.
+
+
+def test_an_outlier_of_w_does_not_decide_the_tuned_florens_johannes():
+    sample = sample_of("budget share", n=400)
+    w = np.log(sample.w)
+    given = configure(METHODS["florens_johannes"], {}, sample.roles)
+    assert given.candidates(replace(sample, w=w.clip(-1.5, 1.5)))["tau_scale"] == [1.2]
+    w[0] = -8 * w.std()
+    sample = replace(sample, w=w)
+    aim, tuned = Aim(given, sample), tune(given, sample)
+    papers = tune(replace(given, tau_scale=1.2), sample)
+    ours, theirs = (aim.distances(solve(each, sample).curve(aim.query)) for each in (tuned, papers))
+    assert papers.tau_scale == 1.2 < tuned.tau_scale and ours < theirs / 2
+    assert replace(given, bandwidth_w=0.3).tau_scale == 1.2
+
+
+def test_the_sieve_is_judged_over_the_whole_distribution_of_z():
+    sample = sample_of("wavy")
+    aim = Aim(configure(METHODS["sieve"], {}, sample.roles), sample)
+    for share in (0.006, 0.5):
+        wild = aim.query.points[:, 0] > np.quantile(sample.z, 1 - share)
+        assert aim.distances(aim.curve + wild) == pytest.approx(share, rel=0.05)
