@@ -55,7 +55,16 @@ def run_examples(text):
 @pytest.mark.usefixtures("here")
 @pytest.mark.parametrize(
     "name",
-    ["own-data", "own-design", "own-estimator", "python-api", "draws", "figures", "fit-results"],
+    [
+        "own-data",
+        "own-design",
+        "own-estimator",
+        "python-api",
+        "draws",
+        "figures",
+        "fit-results",
+        "tables",
+    ],
 )
 def test_a_pages_examples_run_and_print_what_it_shows(name):
     run_examples(read(f"docs/{name}.md"))
