@@ -11,7 +11,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -325,8 +325,9 @@ class Context:
         return Expression(evaluate, function.cost)
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> ast.expr:
-    """Parse an expression, within the limits on its size."""
+    """Parse an expression, within the limits on its size. The tree is shared: do not change it."""
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}."

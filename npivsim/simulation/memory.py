@@ -3,13 +3,13 @@
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from npivsim.errors import InputError
+from npivsim.model.method import Method
 from npivsim.plugins import Plugin, load_plugins
-from npivsim.simulation.replicate import compiled
 from npivsim.simulation.row_layout import RowLayout
 from npivsim.study.plan import Scenario
 
@@ -24,11 +24,11 @@ def require_memory(
     scenarios: Iterable[Scenario], replications: int, workers: int, plugins: tuple[Plugin, ...]
 ) -> None:
     """Raise an error, with the estimate, if the fits or the summary would not fit."""
-    fit, cell, total = 0, 0, 0
+    fit, cell, total, methods = 0, 0, 0, load_plugins(plugins).methods
     for scenario in scenarios:
         widths = [RowLayout.of(*each).width for each in scenario.cells()]
         cell, total = max([cell, *widths]), max(total, sum(widths))
-        fit = max(fit, _fit_bytes(scenario, plugins))
+        fit = max(fit, _fit_bytes(scenario, methods))
     summary = 8 * replications * cell * _COPIES + min(8 * replications * total, SUMMARY_BYTES)
     several = f"{workers} worker{'s' * (workers > 1)} at the largest n. Lower n or --jobs"
     for fits, cause, available, where in (
@@ -53,11 +53,10 @@ def require_memory(
         )
 
 
-def _fit_bytes(scenario: Scenario, plugins: tuple[Plugin, ...]) -> int:
-    methods, design = load_plugins(plugins).methods, compiled(scenario.recipe, plugins)
-    n, paths = scenario.recipe.n, design.paths.values()
+def _fit_bytes(scenario: Scenario, methods: Mapping[str, type[Method]]) -> int:
+    n, widths = scenario.recipe.n, scenario.variable_widths
     # Drawing a path, or integrating it, holds a second copy of it for a moment.
-    drawn, most = len(design.names) + sum(paths), max(paths, default=0)
+    drawn, most = sum(widths), max(widths)
     for group in scenario.groups:
         columns = len(group.roles.x) + len(group.roles.z) + len(group.roles.w)
         own = methods[group.method].numbers_per_row(n)

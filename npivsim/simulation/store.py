@@ -24,6 +24,8 @@ from npivsim.errors import RunError
 from npivsim.numerics.arrays import Array
 from npivsim.simulation.batch import Batch, Event
 
+_SMALL_BYTES, _MOST_KEPT = 20_000, 2000
+
 
 @dataclass
 class Draws:
@@ -53,6 +55,8 @@ class Store:
         #: The causes of the failures that were saved for this run only.
         self.provisional: set[str] = set()
         self._saved: set[Path] = set()
+        #: Small batches that were read, by file. A run reads each twice, and opening is the cost.
+        self._opened: dict[Path, Batch] = {}
 
     def save(self, batch: Batch) -> None:
         """Add a batch."""
@@ -94,6 +98,8 @@ class Store:
         return all(self._inputs.setdefault(file, was) == was for file, was in inputs.items())
 
     def _open(self, path: Path, scenario: str) -> Batch | None:
+        if path in self._opened:
+            return self._opened.pop(path)
         try:
             content = path.read_bytes()
         except FileNotFoundError:
@@ -101,7 +107,7 @@ class Store:
         except OSError as error:
             raise RunError(f"cannot read {path}: {error.strerror}. It is left as it is.") from None
         try:
-            return _read(content, scenario)
+            batch = _read(content, scenario)
         except MemoryError:
             raise
         except Exception:  # Damage can surface as nearly any error of zipfile, json or NumPy.
@@ -109,6 +115,9 @@ class Store:
             with suppress(OSError):
                 path.replace(path.with_suffix(".damaged"))
             return None
+        if len(content) <= _SMALL_BYTES and len(self._opened) < _MOST_KEPT:
+            self._opened[path] = batch
+        return batch
 
     def _write(self, batch: Batch) -> Path:
         keys = sorted(batch.values)

@@ -126,7 +126,8 @@ class Expansion:
                     for name in estimator.tests
                 }
             groups.append(Group(label, method.name, own, readout, targets, cells, nulls, tests))
-        return Scenario(recipe, tuple(groups))
+        widths = tuple(design.paths.get(name, 1) for name in design.names)
+        return Scenario(recipe, tuple(groups), widths)
 
     def _cells(
         self,

@@ -114,6 +114,8 @@ class Scenario:
 
     recipe: Recipe
     groups: tuple[Group, ...]
+    #: The numbers that each of the design's variables has for one row: 1, or a path's points.
+    variable_widths: tuple[int, ...] = ()
 
     @property
     def keys(self) -> dict[str, str]:
