@@ -47,12 +47,13 @@ def credible_band(
     Only that multiple depends on a curve's other points, and with `band_range` on those alone.
     """
     belief, level = posterior.sceptical if sceptical else posterior.trusting, request.level
-    asked, ranged = _Numbers(posterior, belief, request, seed), request.over_range
-    held = asked if ranged is request else _Numbers(posterior, belief, ranged, seed)
+    asked = _Numbers(posterior, belief, request, seed)
     critical = np.full(len(asked.mean), np.nan)
     for k, curve in enumerate(request.curves):
-        numbers, part = (held, ranged.curves[k]) if k < len(request.queries) else (asked, curve)
-        critical[curve] = numbers.joint_quantile(part, level)
+        if request.band_range is not None and k < len(request.queries):
+            critical[curve] = _over_range(posterior, belief, request, k, seed)
+        else:
+            critical[curve] = asked.joint_quantile(curve, level)
     if len(alone := np.flatnonzero(np.isnan(critical))):
         critical[alone] = asked.quantiles(alone, level)
     if belief.degrees is not None:
@@ -60,6 +61,18 @@ def credible_band(
 
         critical = -stdtrit(belief.degrees, ndtr(-critical))
     return asked.mean - critical * asked.deviation, asked.mean + critical * asked.deviation
+
+
+def _over_range(posterior: Posterior, belief: Belief, request: Request, k: int, seed: int) -> float:
+    """Return the critical value of curve k over the request's range, once for each sample."""
+    query = request.over_range.queries[k]
+    at_x = None if request.at_x is None or query.derivative is not None else request.at_x.tobytes()
+    key = query.points.tobytes(), query.derivative, at_x, request.level, seed
+    if key not in belief.critical_values:
+        alone = Request(queries=(query,), at_x=request.at_x)
+        numbers = _Numbers(posterior, belief, alone, seed)
+        belief.critical_values[key] = numbers.joint_quantile(alone.curves[0], request.level)
+    return belief.critical_values[key]
 
 
 class _Numbers:

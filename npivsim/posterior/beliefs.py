@@ -1,7 +1,7 @@
 """The posterior of one sample: its mean, which the rules aim at, and the draws behind a band."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,8 @@ from npivsim.posterior.regressors import PathRegressors, Regressors
 from npivsim.posterior.space import NoSpace, Space, SplineSpace
 
 DRAWS = 1000
+#: Numbers in the largest matrix of a curve's rows that is kept.
+_KEPT_SIZE = 100_000
 
 
 class Belief:
@@ -29,6 +31,8 @@ class Belief:
     def __init__(self, evidence: Evidence, mixture: Mixture, shares: Array) -> None:
         self._evidence, self._mixture, self._shares = evidence, mixture, shares
         self.degrees = evidence.noise.degrees
+        #: The critical values of the bands that were asked for, which `fit` needs several times.
+        self.critical_values: dict[Hashable, float] = {}
         self._draws: dict[int, Array] = {}
         self.mean = self._coefficients(mixture.mean(shares))
 
@@ -75,14 +79,21 @@ class Posterior(Belief):
     def __init__(self, evidence: Evidence, moments_only: bool, change: Conditioned | None) -> None:
         mixture = evidence.mixture(moments_only)
         super().__init__(evidence, mixture, mixture.shares())
+        self._rows: dict[Query, Array] = {}
         self._change, self._of_own_beta = change, evidence.regressors.of_beta()
         self.of_beta = change.beta(self._of_own_beta) if change else self._of_own_beta
         self.beta: Array = self.of_beta @ self.mean
 
     def of_curve(self, query: Query) -> Array:
         """Return the matrix that maps the coefficients to a curve."""
-        rows = self._evidence.regressors.of_curve(query)
-        return self._change.curve(self._of_own_beta, rows, query) if self._change else rows
+        if query not in self._rows:
+            rows = self._evidence.regressors.of_curve(query)
+            rows = self._change.curve(self._of_own_beta, rows, query) if self._change else rows
+            if rows.size > _KEPT_SIZE:
+                return rows
+            # The estimate, its errors and each band ask for the same few queries in turn.
+            self._rows = dict([*self._rows.items()][-7:]) | {query: rows}
+        return self._rows[query]
 
     @cached_property
     def trusting(self) -> Belief:

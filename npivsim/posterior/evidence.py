@@ -13,7 +13,7 @@ A direction is held as its coefficients on the columns, so that only cross-produ
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -22,10 +22,10 @@ from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.whitening import inverse_root, ordered_whitening, whitening
 from npivsim.posterior.instruments import Ranks
 from npivsim.posterior.mixture import Equations, Mixture
-from npivsim.posterior.noise import Noise, VarianceTerms, noise_along, smooth_deviations
+from npivsim.posterior.noise import Noise, Sets, VarianceFunction, noise_along, rows_for_variance
 from npivsim.posterior.priors import Prior, PriorFamily
 from npivsim.posterior.regressors import Regressors
-from npivsim.solvers.span import Builder, Columns, blocks, gram, score_products
+from npivsim.solvers.span import Builder, Columns, blocks, gram, score_products, side_by_side
 
 #: Prior SDs of phi net of its line, in SDs of what least squares on x and z leaves of y: (6).
 SIZES = np.geomspace(0.1, 3.0, 8)
@@ -51,7 +51,7 @@ class Evidence:
 
         def build(rows: slice) -> Array:
             own = [regressors[rows], regressors.outcome(rows)]
-            return np.column_stack([*own, instruments(rows)] if instruments else own)
+            return side_by_side([*own, instruments(rows)] if instruments else own)
 
         self._build, self._columns = build, Columns(sample, build)
         self._gram, self._y = gram(self._columns), regressors.width
@@ -205,7 +205,7 @@ class Evidence:
             marks = [column[rows, None] == values for column, values in masses]
             marks += [column[rows, None] > values for column, values in masses]
             added = np.hstack([residuals * residuals, residuals * residuals * residuals, *marks])
-            return np.hstack([block, sample.adjusted(added) if sample.effects else added * root])
+            return side_by_side([block, sample.adjusted(added) if sample.effects else added * root])
 
         width, self._controls = self._columns.width, extended
         added = np.asarray(sum(block.T @ block[:, width:] for _, block in self._blocks()))
@@ -238,25 +238,31 @@ class Evidence:
             is_control = np.array([name in roles.x for name in roles.w])
             curved, straight = sample.w[:, ~is_control], sample.w[:, is_control]
         ranks = [Ranks(column)(column) for column in curved.T]
-        sets, terms = [self._padded(self._moments)], [VarianceTerms(ranks, straight)]
-        if self._doubtful is not None:
-            sets.append(self._doubtful)
-            more = [Ranks(column)(column) for column in self._endogenous_z()]
-            terms.append(VarianceTerms([*ranks, *more], straight))
-        parts = [self._residuals(block, first_residuals) for _, block in self._blocks()]
-        residuals = list(np.hstack(parts))
-        deviations = list(map(partial(smooth_deviations, sample), residuals, terms))
-        directions = ((rows, [block @ each for each in sets]) for rows, block in self._blocks())
-        return noise_along(sample, directions, residuals, deviations)
+        more = [Ranks(column)(column) for column in self._endogenous_z() if instrumented]
+        some = rows_for_variance(sample, ranks)
+        # Every builder of columns takes positions as well as slices.
+        block = self._controls(cast(slice, some), self._columns[cast(slice, some)])
+        sets = self._sets(block, first_residuals)
+        variances = [
+            VarianceFunction(sample, own, straight, some, residuals)
+            for own, (_, residuals) in zip((ranks, ranks + more), sets, strict=False)
+        ]
+        if isinstance(some, slice):
+            return noise_along(sample, [(some, sets)], variances)
+        parts = ((rows, self._sets(block, first_residuals)) for rows, block in self._blocks())
+        return noise_along(sample, parts, variances)
 
-    def _residuals(self, block: Array, first_residuals: Array) -> list[Array]:
-        """Return some rows of the first fit's residuals, and of the residuals (12)."""
-        if self._known is None:
-            return [block @ first_residuals]
+    def _sets(self, block: Array, first_residuals: Array) -> Sets:
+        """Return some rows of the moments and of the doubtful directions, with residuals (12)."""
+        if self._known is None or self._doubtful is None:
+            return [(block @ self._padded(self._moments), block @ first_residuals)]
         known = block @ self._known
         left = block[:, self._y] - known @ (self._gram[self._y] @ self._known)
         leverage = np.einsum("ij,ij->i", known, known)
-        return [block @ first_residuals, left / np.sqrt(np.maximum(1 - leverage, 0.01))]
+        return [
+            (known[:, : self._moments.shape[1]], block @ first_residuals),
+            (known[:, -self._doubtful.shape[1] :], left / np.sqrt(np.maximum(1 - leverage, 0.01))),
+        ]
 
     def _endogenous_z(self) -> list[Array]:
         roles = self._sample.roles

@@ -39,6 +39,7 @@ class LandmarkSpace(Space):
         self._landmarks = _farthest_first(placed, count)
         self.distances = _distances(self._landmarks, self._landmarks)
         self.interpolation = inverse_root(matern_5_2(self.distances), 1e-10)[:, ::-1].T
+        self._whitenings: dict[Callable[[Array], Array], Array] = {}
 
     def local(self, scaled: Array) -> Array:
         """They come in order of their share of the kernel's variance."""
@@ -56,7 +57,9 @@ class LandmarkSpace(Space):
         if derivative is not None:
             total = 2 * (1 - kernel(np.linalg.norm(right - left, axis=1))) / step[derivative] ** 2
             shared = (shared - kernel(_distances(left, self._landmarks))) / step[derivative]
-        known = np.square(shared @ whitening(kernel(self.distances), 1e-10)).sum(axis=1)
+        if kernel not in self._whitenings:
+            self._whitenings[kernel] = whitening(kernel(self.distances), 1e-10)
+        known = np.square(shared @ self._whitenings[kernel]).sum(axis=1)
         return np.maximum(total - known, 0)
 
     def _parts(self, scaled: Array) -> list[Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from npivsim.model.sample import Sample
-from npivsim.numerics.arrays import Array, Indices, row_blocks
+from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.bases import midpoints
 from npivsim.solvers.span import WHOLE_ROWS
 
@@ -22,6 +22,10 @@ _PENALTY = 5.0
 _FLOOR = 1e-3
 #: Scales Legendre's polynomials of a uniform variable to a variance of one.
 _TO_UNIT_SD = np.sqrt([3, 5, 7])
+
+Rows = slice | Indices
+#: Some rows of each set of directions, each with its residuals.
+Sets = Sequence[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -36,34 +40,42 @@ class Noise:
     degrees: float | None
 
 
-class VarianceTerms:
-    """The terms of (13): a constant, a cubic in each of `ranks`, and each `straight` column."""
+class VarianceFunction:
+    """(13), with a cubic in each of `ranks` and a term for each `straight` column.
 
-    def __init__(self, ranks: Sequence[Array], straight: Array) -> None:
-        self._ranks, self._straight, self._mean = ranks, straight, straight.mean(axis=0)
+    It is fitted to the `residuals` of some `rows`. Like those, its SDs carry `root_weights`.
+    """
+
+    def __init__(
+        self, sample: Sample, ranks: Sequence[Array], straight: Array, rows: Rows, residuals: Array
+    ) -> None:
+        self._ranks, self._straight, self._root = ranks, straight, sample.root_weights
+        self._origin = straight.mean(axis=0)
         self._scale = np.where((scale := straight.std(axis=0)) > 0, scale, 1)
+        squares, weights = np.square(residuals / self._root[rows]), np.square(self._root[rows] ** 2)
+        self._mean = weights @ squares / weights.sum() + 1e-12
+        response = squares / self._mean + _FLOOR
+        self._coefficients = _gamma_regression(self._terms(rows), response, weights)
 
-    def __getitem__(self, rows: slice | Indices) -> Array:
-        straight = np.clip((self._straight[rows] - self._mean) / self._scale, -3, 3)
+    def deviations(self, rows: slice) -> Array:
+        """Return the fitted SD of these rows."""
+        return (
+            np.sqrt(self._mean * np.exp(self._terms(rows) @ self._coefficients)) * self._root[rows]
+        )
+
+    def _terms(self, rows: Rows) -> Array:
+        straight = np.clip((self._straight[rows] - self._origin) / self._scale, -3, 3)
         cubics = [legvander(2 * each[rows] - 1, 3)[:, 1:] * _TO_UNIT_SD for each in self._ranks]
         return np.column_stack([np.ones(len(straight)), *cubics, straight])
 
 
-def smooth_deviations(sample: Sample, residuals: Array, terms: VarianceTerms) -> Array:
-    """Return the fitted SD of each row's residual. Both are multiplied by `root_weights`."""
-    squares, weights = np.square(residuals / sample.root_weights), sample.root_weights**4
-    mean = weights @ squares / weights.sum() + 1e-12
-    response = squares / mean + _FLOOR
-    if sample.n <= WHOLE_ROWS:
-        whole = terms[:]
-        logs = whole @ _gamma_regression(whole, response, weights)
-    else:
-        rows = np.argsort(weights * squares)[(midpoints(WHOLE_ROWS) * sample.n).astype(np.intp)]
-        found = _gamma_regression(terms[rows], response[rows], weights[rows])
-        logs = np.concatenate(
-            [terms[each] @ found for each in row_blocks(sample.n, 4 * len(found))]
-        )
-    return np.sqrt(mean * np.exp(logs)) * sample.root_weights
+def rows_for_variance(sample: Sample, ranks: Sequence[Array]) -> Rows:
+    """Return all rows, or in a large sample some from all over the distribution of y."""
+    if sample.n <= WHOLE_ROWS or sample.effects:
+        return slice(None)
+    # The ranks break ties, so that the order of the rows does not matter.
+    order = np.argsort(sample.y + 1e-6 * sample.y.std() * sum(ranks))
+    return order[(midpoints(WHOLE_ROWS) * sample.n).astype(np.intp)]
 
 
 def _gamma_regression(terms: Array, response: Array, weights: Array) -> Array:
@@ -85,20 +97,18 @@ def _gamma_regression(terms: Array, response: Array, weights: Array) -> Array:
 
 
 def noise_along(
-    sample: Sample,
-    directions: Iterable[tuple[slice, Sequence[Array]]],
-    residuals: Sequence[Array],
-    deviations: Sequence[Array],
+    sample: Sample, blocks: Iterable[tuple[slice, Sets]], variances: Sequence[VarianceFunction]
 ) -> Noise:
-    """`directions` gives some rows of every set at a time. Each set has its residuals and SDs."""
-    apart = [np.zeros(()) for _ in residuals]
-    together, scores = list(apart), np.zeros(())
-    for rows, sets in directions:
-        own = np.hstack([each * u[rows, None] for each, u in zip(sets, residuals, strict=True)])
+    """Return the covariances along some sets of directions, each with its variance function."""
+    apart = [np.zeros(()) for _ in variances]
+    together, scores, errors = list(apart), np.zeros(()), np.empty((len(variances), sample.n))
+    for rows, sets in blocks:
+        own = np.hstack([directions * residuals[:, None] for directions, residuals in sets])
         members = None if sample.clusters is None else sample.membership[:, rows]
         scores = scores + (own.T @ own if members is None else members @ own)
-        for k, each in enumerate(sets):
-            scaled = each * deviations[k][rows, None]
+        for k, (directions, residuals) in enumerate(sets):
+            deviations = variances[k].deviations(rows)
+            scaled, errors[k, rows] = directions * deviations[:, None], residuals / deviations
             apart[k] = apart[k] + scaled.T @ scaled
             if members is not None:
                 together[k] = together[k] + members @ scaled
@@ -107,12 +117,12 @@ def noise_along(
         return Noise([factor * each for each in apart], factor * scores, None)
     robust, working, start = scores.T @ scores, [], 0
     for k, independent in enumerate(apart):
-        share = _correlation(sample, residuals[k] / deviations[k])
+        share = _correlation(sample, errors[k])
         noise = (1 - share) * independent + share * together[k].T @ together[k]
         block = slice(start, start := start + len(noise))
         ratio = np.linalg.solve(noise, robust[block, block]).trace() / len(noise)
         working.append(factor * max(ratio, 1) * noise)
-    return Noise(working, factor * robust, _degrees(sample, residuals[0] / deviations[0]))
+    return Noise(working, factor * robust, _degrees(sample, errors[0]))
 
 
 def _correlation(sample: Sample, errors: Array) -> float:

@@ -44,6 +44,10 @@ def matern_3_2(distances: Array) -> Array:
     return (1 + steps) * np.exp(-steps)
 
 
+def _rough_kernel(distances: Array) -> Array:
+    return matern_3_2(distances / 1.5)
+
+
 def matern_5_2(distances: Array) -> Array:
     steps = np.minimum(np.sqrt(5) * distances, 300)
     return (1 + steps * (1 + steps / 3)) * np.exp(-steps)
@@ -90,9 +94,7 @@ class PriorFamily:
 
     def unresolved(self, query: Query) -> Array:
         """Return the SD of the part of the `rough` process that lies between the space's nodes."""
-        variances = self._space.unresolved(
-            query.points, query.derivative, lambda distances: matern_3_2(distances / 1.5)
-        )
+        variances = self._space.unresolved(query.points, query.derivative, _rough_kernel)
         return np.sqrt(variances) / self._rough_scale
 
     def leading(self, count: int) -> Array:

@@ -7,6 +7,7 @@ from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.bases import midpoints
 from npivsim.posterior.space import Space
+from npivsim.solvers.span import side_by_side
 
 #: Prior SDs of a coefficient, in SDs of y for each SD of its regressor. That of the line in z is
 #: the narrower, so that instruments which say nothing give a wide posterior and not a wild mean.
@@ -32,7 +33,7 @@ class Regressors:
 
     def __getitem__(self, rows: slice) -> Array:
         x = (self.x[rows] - self._mean_x) / self._scale_x
-        return np.column_stack([np.ones(len(x)), x, self._functions(rows)])
+        return side_by_side([np.ones(len(x)), x, self._functions(rows)])
 
     def outcome(self, rows: slice) -> Array:
         """Return these rows of y, standardised."""

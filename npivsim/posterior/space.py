@@ -8,6 +8,8 @@ import numpy as np
 
 from npivsim.numerics.arrays import Array
 from npivsim.numerics.smoothers import differentiate, spread
+from npivsim.numerics.splines import spline_values
+from npivsim.solvers.span import side_by_side
 
 
 class Space(ABC):
@@ -54,7 +56,7 @@ class Space(ABC):
             return differentiate(self.functions, points, derivative, 1e-3 * self._scale[derivative])
         scaled = self.scaled(points)
         monomials = [scaled[:, powers].prod(axis=1) for powers in self._powers]
-        return np.column_stack([scaled, *monomials, self.local(scaled)])
+        return side_by_side([scaled, *monomials, self.local(scaled)])
 
 
 class NoSpace(Space):
@@ -70,8 +72,6 @@ class SplineSpace(Space):
     """Cubic splines of one z, with knots halfway between even spacing and the quantiles, (3)."""
 
     def __init__(self, z: Array) -> None:
-        from scipy.interpolate import BSpline
-
         super().__init__(z)
         shares = np.linspace(0, 1, 201)
         quantiles = self.scaled(np.quantile(z, shares, axis=0))[:, 0]
@@ -81,18 +81,19 @@ class SplineSpace(Space):
         segments = int(np.clip(4 * len(z) ** 0.3, 12, 56))
         breaks = np.interp(np.linspace(0, 2, segments + 1), position, quantiles)
         breaks = breaks[np.append(True, np.diff(breaks) > 1e-3)]
-        knots = np.pad([breaks[0] - 1, *breaks, breaks[-1] + 1], 3, mode="edge")
-        self._ends = knots[0], knots[-1]
-        self._splines = BSpline.construct_fast(knots, np.eye(len(knots) - 4), 3)
+        self._breaks = np.array([breaks[0] - 1, *breaks, breaks[-1] + 1])
+        knots = np.pad(self._breaks, 3, mode="edge")
         nodes = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
         self.distances = np.abs(np.subtract.outer(nodes, nodes))
         self.interpolation = np.linalg.inv(self._splines(nodes))
 
     def local(self, scaled: Array) -> Array:
-        inside = np.clip(scaled[:, 0], *self._ends)
+        inside = np.clip(scaled[:, 0], self._breaks[0], self._breaks[-1])
         values, beyond = self._splines(inside), np.flatnonzero(inside != scaled[:, 0])
         if len(beyond):
-            values[beyond] += (scaled[beyond] - inside[beyond, None]) * self._splines(
-                inside[beyond], 1
-            )
+            slopes = self._splines(inside[beyond], derivative=True)
+            values[beyond] += (scaled[beyond] - inside[beyond, None]) * slopes
         return values
+
+    def _splines(self, points: Array, derivative: bool = False) -> Array:
+        return spline_values([(self._breaks, 3)], points, derivative)[0]

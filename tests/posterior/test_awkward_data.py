@@ -79,7 +79,9 @@ def test_a_variance_function_from_some_rows_is_close_to_that_from_all(monkeypatc
     whole = mean_at(sample_of("wealth with weights", n=6000), [20, 50, 80])
     monkeypatch.setattr(noise, "WHOLE_ROWS", 3000)
     thinned = mean_at(sample_of("wealth with weights", n=6000), [20, 50, 80])
-    assert thinned == pytest.approx(whole, rel=0.02)
+    posterior = posterior_for(GaussianProcess(), sample_of("wealth with weights", n=6000))
+    variances = posterior.variances(posterior.of_curve(Query(np.array([[20.0], [50], [80]]))))[0]
+    assert np.all(np.abs(thinned - whole) < np.sqrt(variances))
     assert not np.array_equal(thinned, whole)
 
 
