@@ -26,7 +26,7 @@ class Disagreement:
 
 
 def disagreement(method: Method, sample: Sample, beta: Array | None = None) -> Disagreement | None:
-    """Return the widest gap that matters and that the pilot's own 95% band does not hold.
+    """Return the widest gap that matters and that the 95% `credible` band does not hold.
 
     phi is given at the level that goes with `beta`, by default the pilot's.
     """
@@ -42,9 +42,11 @@ def disagreement(method: Method, sample: Sample, beta: Array | None = None) -> D
     first, second = (
         request.join(each.of_beta, each.of_curve) @ each.mean for each in (pilot, moments)
     )
-    low, high = credible_band(pilot, request, seed=0)
     gaps = np.abs(first - second)
-    gaps *= (gaps > (high - low) / 2) & (gaps > _LEAST_SHARE * np.ptp(first))
+    gaps *= gaps > _LEAST_SHARE * np.ptp(first)
+    if gaps.any():
+        low, high = credible_band(pilot, request, seed=0)
+        gaps *= gaps > (high - low) / 2
     if not gaps.any():
         return None
     worst, shift = gaps.argmax(), mean_x @ (pilot.beta if beta is None else beta)

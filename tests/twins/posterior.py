@@ -445,13 +445,13 @@ class Posterior:
         every_g = np.column_stack([self.one, *terms])
         squares = (residuals / self.rows.root) ** 2
         weights = self.rows.p**2 / np.mean(self.rows.p**2)
-        m = np.mean(weights * squares) + 1e-12
-        ratios = squares / m + 0.001
         used = np.arange(self.n)
-        if self.n > 20_000:  # Section 12.
+        if self.n > 20_000:  # Section 12. No case of that size has effects.
             positions = np.floor((np.arange(20_000) + 0.5) * self.n / 20_000).astype(int)
-            used = np.argsort(weights * squares)[positions]
-        g, ratios, weights = every_g[used], ratios[used], weights[used] / weights[used].mean()
+            used = np.argsort(self.raw_y + 1e-6 * sum(map(rank, self.varied)))[positions]
+        g, weights = every_g[used], weights[used] / weights[used].mean()
+        m = np.mean(weights * squares[used]) + 1e-12
+        ratios = squares[used] / m + 0.001
         penalty = RIDGE * len(terms) * np.diag([0] + [1] * len(terms))
 
         def gradient(a):

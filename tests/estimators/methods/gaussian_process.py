@@ -1,4 +1,4 @@
-"""The posterior mean by brute force: one dense normal density for each prior, size and noise."""
+"""The posterior mean: by the twin of docs/posterior.md for one z, and by brute force for two."""
 
 from itertools import product
 
@@ -11,15 +11,28 @@ from npivsim.model.fit import Query
 from npivsim.posterior.beliefs import posterior_for
 from tests.estimators.designs import partly_linear as design  # noqa: F401
 from tests.estimators.support import as_instruments, draw, variants
+from tests.twins.posterior import Posterior
 
+#: The variance function is found by iteration, in the method and in its twin.
+ITERATED = 1e-7
 CASES = [
-    *variants("gaussian_process", draw(), {}, {}, {"rule": "moments"}),
-    *variants("gaussian_process", as_instruments(draw(2, 1, 3, n=200), "x0"), {}, {}),
+    *variants("gaussian_process", draw(), {}, {}, {"rule": "moments"}, tolerance=ITERATED),
+    *variants(
+        "gaussian_process", as_instruments(draw(2, 1, 3, n=200), "x0"), {}, {}, tolerance=ITERATED
+    ),
     *variants("gaussian_process", draw(0, 2, 2, n=150), {}, {}),
 ]
 
 
 def twin(sample, points, *, rule="pilot"):
+    if sample.z.shape[1] > 1:
+        return dense_algebra(sample, points, rule)
+    slow = Posterior(sample.y, sample.x, sample.z[:, 0], sample.w)
+    mean = getattr(slow, rule).mean
+    return np.append(slow.beta_rows() @ mean, slow.phi_rows(points[:, 0]) @ mean + slow.y_mean)
+
+
+def dense_algebra(sample, points, rule):
     """It takes the equations and the priors from the method, and does the algebra its own way."""
     posterior = posterior_for(GaussianProcess(), sample, rule == "moments")
     evidence, mixture = posterior._evidence, posterior._mixture
