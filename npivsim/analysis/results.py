@@ -42,6 +42,11 @@ TEXT_COLUMNS = {
 DERIVED = ("comparison", "rates")
 
 
+def file_name(file: str, study: Study) -> str:
+    """Return a result file's name, without `.csv`. A study's own table keeps a name that it has."""
+    return own_name(file, [name.lower() for name in list(study.tables)[1:]])
+
+
 def columns_of(file: str, study: Study) -> list[str]:
     """Return the columns of a result file."""
     keys, own = _keys_and_own(file, study)

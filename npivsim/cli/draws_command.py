@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from npivsim.cli.shell import out_option, pairs
+from npivsim.cli.shell import out_option
+from npivsim.cli.variation_flags import gathered
 
 
 @click.command(short_help="Print each replication's numbers as CSV.")
@@ -26,10 +27,7 @@ def draws(name: str, where: tuple[str, ...], out: Path) -> None:
     from npivsim.folders.draws import DrawTable
     from npivsim.folders.finding import open_folder, result_folders
 
-    wanted: dict[str, list[str]] = {}
-    for text in where:
-        ((key, value),) = pairs("--where", (text,)).items()
-        wanted.setdefault(key, []).append(value)
+    wanted = gathered("--where", where)
     table = DrawTable(open_folder(result_folders(out, [name])[0]), wanted)
     click.echo(to_csv([table.columns]), nl=False)
     rows = table.rows()

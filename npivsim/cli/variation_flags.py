@@ -52,12 +52,13 @@ def as_variation(values: tuple[str, ...], where: tuple[str, ...], name: str | No
 
     new = {
         key: [value for text in texts for value in split_values(text)]
-        for key, texts in _gathered("--set", values).items()
+        for key, texts in gathered("--set", values).items()
     }
-    return Variation(new, _gathered("--where", where), name)
+    return Variation(new, gathered("--where", where), name)
 
 
-def _gathered(flag: str, given: tuple[str, ...]) -> dict[str, list[str]]:
+def gathered(flag: str, given: tuple[str, ...]) -> dict[str, list[str]]:
+    """Read a repeatable KEY=VALUE flag, in which a key may come several times."""
     found: dict[str, list[str]] = {}
     for text in dict.fromkeys(given):
         for key, value in pairs(flag, (text,)).items():

@@ -20,8 +20,10 @@ from npivsim.simulation.batch import EXTRA, FAILURE, SANDWICH_WALD, TEST, Event
 from npivsim.simulation.ledger import PROBE, describe_ranges
 from npivsim.simulation.row_layout import RowLayout, from_format_1
 from npivsim.simulation.store import Draws, Store
+from npivsim.study.fields import listed
 from npivsim.study.keys import Keys, describe, matches
 from npivsim.study.plan import Cell, Group
+from npivsim.study.variations.variation import spelled_values
 
 #: The numbers that are held at once.
 _WINDOW = 200_000
@@ -40,8 +42,10 @@ class DrawTable:
         for name in where:
             if name not in self._keys:
                 raise InputError(f"--where: unknown key '{name}'.{suggest(name, self._keys)}")
-        if not any(matches(row, where) for row in results.files["summary"]):
-            wanted = describe({name: str(value) for name, value in where.items()})
+        summary = results.files["summary"]
+        where = {key: spelled_values(key, listed(each), summary) for key, each in where.items()}
+        if not any(matches(row, where) for row in summary):
+            wanted = describe({name: " or ".join(values) for name, values in where.items()})
             raise InputError(f"no result of {results.name} has {wanted}.")
         self._of_target = {k: v for k, v in where.items() if k == "target"}
         self._of_cell = {k: v for k, v in where.items() if k != "target"}

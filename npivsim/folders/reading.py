@@ -6,7 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from npivsim.analysis.results import COLUMNS, DERIVED, PAIRED, TEXT_COLUMNS, Results, header_of
+from npivsim.analysis.results import (
+    COLUMNS,
+    DERIVED,
+    PAIRED,
+    TEXT_COLUMNS,
+    Results,
+    file_name,
+    header_of,
+)
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError
 from npivsim.study.document import PlacedError
@@ -57,7 +65,7 @@ def stored_study(content: Mapping[str, Any], path: Path) -> Study:
 
 
 def _read_rows(folder: Path, file: str, study: Study) -> list[Row]:
-    path = folder / f"{file}.csv"
+    path = folder / f"{file_name(file, study)}.csv"
     try:
         columns, rows = from_csv(path.read_bytes().decode("utf-8-sig"))
         if not set(columns) >= set(header_of(file, study, bool(rows))):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from npivsim.analysis.results import COLUMNS, DERIVED, Results
+from npivsim.analysis.results import COLUMNS, DERIVED, Results, file_name
 from npivsim.analysis.summarise import Summary
 from npivsim.disk import locked, replace_together, undo_replacement, write_atomically
 from npivsim.errors import InputError, RunError
@@ -83,7 +83,7 @@ def restore_derived_files(results: Results) -> None:
 
 
 def _files(results: Results, names: tuple[str, ...]) -> dict[str, bytes]:
-    texts = {name: results.csv(name) for name in names}
+    texts = {file_name(name, results.study): results.csv(name) for name in names}
     texts.update({pivot.name: table_csv(pivot) for pivot in pivots(results)})
     return {f"{name}.csv": text.encode() for name, text in texts.items()}
 

@@ -101,7 +101,15 @@ class CustomFit(Fit):
         return function(points.copy())
 
     def _ends(self, what: str, pair: Any, count: int) -> Array:
-        if not np.iterable(pair) or len(pair := list(pair)) != 2:
+        shape = getattr(pair, "shape", ())
+        if shape == (2, 2) and not hasattr(pair, "columns"):
+            raise EstimationError(
+                f"{self._name} gave {what} as a 2 x 2 array, whose ends could be its rows or its "
+                "columns. Give a pair (lower, upper)."
+            )
+        if shape == (count, 2):  # A row for each number, as from `conf_int` in statsmodels.
+            pair = np.asarray(pair).T
+        if not np.iterable(pair) or isinstance(pair, Mapping | str) or len(pair := list(pair)) != 2:
             raise EstimationError(f"{self._name} must give {what} as a pair (lower, upper).")
         ends = np.column_stack([self._numbers(f"an end of {what}", end, count) for end in pair])
         if (ends[:, 0] > ends[:, 1]).any():

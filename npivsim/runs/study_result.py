@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results
+from npivsim.analysis.results import COLUMNS, TEXT_COLUMNS, Results, file_name
 from npivsim.csv_text import Row, from_csv, number
 from npivsim.errors import InputError, suggest
 from npivsim.folders.draws import DrawTable
@@ -116,7 +116,8 @@ class StudyResult:
         """
         import pandas as pd
 
-        text = self._results.csv(name) if name in COLUMNS else table_csv(self._table(name))
+        files = {file_name(each, self._results.study): each for each in COLUMNS}
+        text = self._results.csv(files[name]) if name in files else table_csv(self._table(name))
         columns, rows = from_csv(text)
         return pd.DataFrame({column: _typed(column, rows) for column in columns})
 

@@ -23,7 +23,7 @@ FURTHER_MEASURES = tuple(name for name, measure in MEASURES.items() if measure.i
 TABLE_MEASURES = tuple(MEASURES)
 _RESULT_FILES = (
     *("summary", "coverage", "curves", "comparison", "distribution", "tuning", "failures"),
-    *("rates", "figures", "paired_differences"),
+    *("rates", "figures"),
 )
 
 

@@ -102,7 +102,8 @@ def test_the_draws_of_shards_of_earlier_formats_open():
 def test_a_folder_without_draws_says_how_to_get_them():
     run(study=write_study())
     assert "Did you mean 'alpha'" in cli("draws", "study", "--where", "alfa=1", code=2).stderr
-    assert "no result of study has" in cli("draws", "study", "--where", "n=5", code=2).stderr
+    assert "no cell has n=5" in cli("draws", "study", "--where", "n=5", code=2).stderr
+    assert set(printed("--where", "alpha=3e-3,0.10").alpha) == {0.003, 0.1}
     batches()[0].unlink()
     assert "are gone" in cli("draws", "study", code=1).stderr
     shutil.rmtree("results/study/draws")

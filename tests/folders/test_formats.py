@@ -89,3 +89,11 @@ def test_a_damaged_result_file_is_named_and_a_new_run_mends_it(file):
     assert file in cli("table", code=2).stderr
     run()
     assert result_files() == before
+
+
+def test_a_table_keeps_a_name_that_a_result_file_of_a_later_format_has():
+    tables = "tables: {main: {measures: mse}, paired_differences: {measures: bias}}\n"
+    run(study=write_study(extra=tables))
+    assert "bias" in rows("results/study/paired_differences.csv")[0]
+    assert "bias" in cli("table", "--table", "paired_differences").stdout
+    assert Path("results/study/paired_differences_result.csv").is_file()

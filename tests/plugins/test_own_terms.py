@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -96,6 +97,8 @@ def test_an_unbounded_interval_covers_and_a_target_without_one_is_no_failure():
     [
         ({}, "returned no beta_interval or phi_band"),
         ({"beta_interval": ([2], [0])}, "a lower end above its upper end"),
+        ({"beta_interval": np.array([[0, 1], [2, 3]])}, "could be its rows or its columns"),
+        ({"beta_interval": {0: 5, 1: 6}}, r"as a pair \(lower, upper\)"),
         ({"beta_interval": [[0, 2]]}, r"as a pair \(lower, upper\)"),
         ({"beta_interval": ([0, 0], [2, 2])}, "2 numbers for an end of beta_interval"),
         ({"p_values": 0.3}, "p_values as numbers with names"),
@@ -170,3 +173,16 @@ def test_a_mistyped_expression_for_a_number_gets_a_warning():
     Path("known.py").write_text(PLUGIN)
     study = write_study(extra="  mine: {method: known, options: {shift: 1/sqrt(m)}}\n")
     assert "passed as text" in cli("check", study, "--plugin", "known.py").stderr
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_table_of_intervals_is_read_by_its_columns_and_not_by_their_labels(count):
+    ends = pd.DataFrame([[3.0, 4.0], [5.0, 7.0]])[:count]
+
+    @npivsim.estimator
+    def tabled(y, x, z, w):
+        return npivsim.Estimate(ends.mean(axis=1), beta_interval=ends)
+
+    y, *x = np.random.default_rng(0).normal(size=(1 + count, 30))
+    found = npivsim.fit(y=y, x=np.column_stack(x), method=tabled, interval="own")
+    np.testing.assert_allclose(found.conf_int(), ends)

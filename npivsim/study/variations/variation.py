@@ -117,7 +117,7 @@ class Variation:
         for key in self.where:
             if key not in known:
                 raise InputError(f"--where: unknown key '{key}'.{suggest(str(key), known)}")
-        return {key: _spelled(key, wanted, cells) for key, wanted in self.where.items()}
+        return {key: spelled_values(key, wanted, cells) for key, wanted in self.where.items()}
 
     def _phrases(self) -> list[str]:
         return [
@@ -205,7 +205,8 @@ def _without_lost_sizes(study: Study) -> Study:
     return study.model_copy(update={"estimators": estimators})
 
 
-def _spelled(key: str, wanted: list[Any], cells: Sequence[Keys]) -> list[str]:
+def spelled_values(key: str, wanted: list[Any], cells: Sequence[Keys]) -> list[str]:
+    """Return the values of `--where KEY=...` as the cells spell them. Commas separate several."""
     present = dict.fromkeys(keys.get(key, "") for keys in cells)
     texts = []
     for given in map(key_text, wanted):
