@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from npivsim.data.snippets import Snippet, column_at, constants
+from npivsim.data.snippets import MISSING_TESTS, Snippet, column_at, constants
 from npivsim.errors import InputError, suggest
 from npivsim.numerics.arrays import Array
-from npivsim.readers.categories import Labels, Variables, read_labels
+from npivsim.readers.categories import Labels, Variables, holds_labels, read_labels
 from npivsim.readers.columns import RawTable, quote
 from npivsim.readers.dates import column_of, given_date, has_date_shape, holds_dates, is_dates
 from npivsim.readers.notation import is_number, parse_number
@@ -20,7 +20,10 @@ def date_columns(snippets: Sequence[Snippet], table: RawTable) -> frozenset[str]
     """Return the columns that are used as dates."""
     names: set[str | None] = set()
     for snippet in snippets:
-        names.update(map(column_at, snippet.date_parts()))
+        names.update(map(column_at, snippet.before("dt")))
+        for name in filter(None, map(column_at, snippet.before(*MISSING_TESTS))):
+            if holds_dates(table, name) and not holds_labels(table, name, ()):
+                names.add(name)
         for name, value, ordered in snippet.comparisons():
             if not isinstance(value, str) or name in names:
                 continue

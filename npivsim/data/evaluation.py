@@ -74,6 +74,7 @@ class Evaluation:
             return self._statistics.get(mark, value)
 
         own = {"_kept": kept, "_number": as_number, "_truth": as_truth, "_compare": _compare}
+        own |= {"_floats": _floats, "_where": _where}
         return {"np": np, "I": _identity, **_FUNCTIONS, **own}
 
     def _mark(self, node: ast.expr) -> ast.expr:
@@ -110,6 +111,10 @@ class _Rewriting(ast.NodeTransformer):
         self.generic_visit(node)
         if is_numeric and not name.startswith(("logical_", "bitwise_", "invert")):
             node.args = [_call("_number", each) for each in node.args]
+        if name in ("isnan", "isfinite", "isinf"):
+            node.args = [_call("_floats", each) for each in node.args]
+        if ast.unparse(node.func) == "np.where":
+            node.func = ast.Name("_where")
         if name in ("center", "scale", "standardize"):
             # Of two such calls that are written alike, formulaic keeps the state of only one.
             node.args[:1] = map(self._mark, node.args[:1])
@@ -141,6 +146,18 @@ def as_truth(value: Any) -> Any:
     if _is_text(_plain(value)):
         raise TypeError("it has text where it needs true or false")
     return _open_where(pd.isna(value), _plain(value) != 0)
+
+
+def _floats(value: Any) -> Any:
+    """Return numbers with NaN where one is missing, so that NumPy can be asked about it."""
+    return value.astype(float) if hasattr(value, "astype") else value
+
+
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """As R's ifelse, this is missing where the condition is."""
+    truth = pd.Series(as_truth(condition))
+    chosen = pd.Series(np.where(truth.fillna(False), if_true, if_false), truth.index)
+    return chosen.mask(truth.isna())
 
 
 def _identity(value: Any) -> Any:

@@ -80,6 +80,7 @@ class Formula:
         notes = [joint] if len(curves) > 1 else []
         for part in (outer, *sides):
             notes += _note_lost_factors(part)
+        notes += _note_idle_brackets(outcome, _flat(endogenous), _flat(instruments), sides)
         notes += _note_false_exogeneity(outcome, x + z, w, _flat(instruments))
         return cls(text, outcome, x, z, w, CONSTANT in terms, tuple(map(with_names, notes)))
 
@@ -241,6 +242,24 @@ def _note_lost_factors(text: str) -> list[str]:
                 f"Between terms, {shown} times itself is only {shown}. "
                 f"For its square, write I({factor}^2)."
             )
+    return notes
+
+
+def _note_idle_brackets(
+    outcome: Term, endogenous: Sequence[Term], instruments: Sequence[Term], sides: Sequence[str]
+) -> list[str]:
+    """Tell of what stands inside the brackets and cannot do there what was probably meant."""
+    notes = []
+    for term in endogenous:
+        if term in instruments:
+            notes.append(
+                f"The formula has {quoted_term(term)} on both sides of ~ inside the brackets. As "
+                "its own instrument it is exogenous, and is not instrumented."
+            )
+        if _columns(term) == _columns(outcome):
+            notes.append(f"The regressor {quoted_term(term)} is made from the outcome alone.")
+    if any(CONSTANT not in list(formulaic.Formula(side)) for side in sides):
+        notes.append("A - 1 or a 0 inside the brackets has no effect. Put it outside them.")
     return notes
 
 

@@ -30,6 +30,7 @@ _REVERSED: dict[type[ast.cmpop], type[ast.cmpop]] = {
     **{ast.Lt: ast.Gt, ast.LtE: ast.GtE},
     **{ast.Gt: ast.Lt, ast.GtE: ast.LtE},
 }
+MISSING_TESTS = ("isna", "notna", "isnull", "notnull")
 _METHODS = {
     **{"lt": ast.Lt, "le": ast.LtE, "gt": ast.Gt, "ge": ast.GtE},
     **{"eq": ast.Eq, "ne": ast.NotEq, "isin": ast.In},
@@ -103,6 +104,8 @@ def _name_and_rest(word: str, following: str, is_python: bool) -> tuple[str, str
     is_keyword = word in ("True", "False", "None") or re.match(r"\s*=(?!=)", following)
     if is_keyword or word.startswith(("np.", "contr.")):
         return "", word
+    if word.endswith(".str") and following.lstrip().startswith("["):
+        return word.removesuffix(".str"), ".str"
     attribute = _ATTRIBUTE.search(word)
     stop = attribute.start() if attribute else max(word.rfind("."), 0) if is_called else len(word)
     return word[:stop], word[stop:]
@@ -151,17 +154,17 @@ class Snippet:
         """Return the columns that are meant as labels, even if they are all yes and no."""
         return {name for name, value, _ in self.comparisons() if isinstance(value, str)}
 
-    def date_parts(self) -> list[ast.expr]:
-        """Return the references that stand before `.dt`."""
+    def before(self, *names: str) -> list[ast.expr]:
+        """Return the references that stand before one of these attributes, such as `.dt`."""
         attributes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Attribute))
-        return [node.value for node in attributes if node.attr == "dt" and column_at(node.value)]
+        return [node.value for node in attributes if node.attr in names and column_at(node.value)]
 
     def with_dates(self, dated: Collection[str]) -> "Snippet":
         """Return it with the dates of these columns wherever they are used as dates."""
         if not dated:
             return self
         new = copy.deepcopy(self)
-        nodes = new.date_parts() + [
+        nodes = new.before("dt", *MISSING_TESTS) + [
             side
             for side, _, other in new.sides()
             if column_at(other) in dated or any(isinstance(c, str) for c in constants(other))

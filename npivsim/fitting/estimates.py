@@ -212,7 +212,8 @@ class FitNumbers:
     @property
     def parameter_names(self) -> list[str]:
         """The terms of beta, then the slopes in z and the intercept of a linear fit."""
-        return [*self.terms, *self.arguments * self.is_linear, *["intercept"] * self.has_intercept]
+        names = [*self.terms, *self.arguments * self.is_linear]
+        return names + ["(intercept)" if "intercept" in names else "intercept"] * self.has_intercept
 
     def parameters(self, level: float) -> Band:
         """Return the estimates of `parameter_names`, with intervals at this level."""

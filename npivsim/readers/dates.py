@@ -38,7 +38,7 @@ _FORMS = [
     )
 ]
 #: Whatever has this shape was meant as a date, even if it cannot be read as one.
-_DATE_SHAPE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")
+_DATE_SHAPE = re.compile(r"\s*(\d{3,4}([-/.])\d\d?\2\d{1,4}|\d\d?([-/.])\d\d?\3\d{2,4})\b.*")
 _EPOCH = datetime(1970, 1, 1)
 
 
