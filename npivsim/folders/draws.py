@@ -1,16 +1,17 @@
 """Each replication's numbers as a tidy table, read from the store a few replications at a time."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
-from math import isnan, nan
+from math import isclose, isnan, nan
 from typing import Any
 
 import numpy as np
 
 from npivsim.analysis.cells import Record
 from npivsim.analysis.results import Results
-from npivsim.csv_text import own_name
+from npivsim.csv_text import number, own_name
 from npivsim.diagnostics.registry import TESTS
 from npivsim.errors import InputError, RunError, suggest
 from npivsim.folders.announcement import DRAWS, FINISHED, Run
@@ -20,8 +21,8 @@ from npivsim.simulation.batch import EXTRA, FAILURE, SANDWICH_WALD, TEST, Event
 from npivsim.simulation.ledger import PROBE, describe_ranges
 from npivsim.simulation.row_layout import RowLayout, from_format_1
 from npivsim.simulation.store import Draws, Store
-from npivsim.study.fields import listed
 from npivsim.study.keys import Keys, describe, matches
+from npivsim.study.loading import bundled_studies
 from npivsim.study.plan import Cell, Group
 from npivsim.study.variations.variation import spelled_values
 
@@ -43,7 +44,10 @@ class DrawTable:
             if name not in self._keys:
                 raise InputError(f"--where: unknown key '{name}'.{suggest(name, self._keys)}")
         summary = results.files["summary"]
-        where = {key: spelled_values(key, listed(each), summary) for key, each in where.items()}
+        where = {
+            key: spelled_values(key, list(each) if np.ndim(each) else [each], summary)
+            for key, each in where.items()
+        }
         if not any(matches(row, where) for row in summary):
             wanted = describe({name: " or ".join(values) for name, values in where.items()})
             raise InputError(f"no result of {results.name} has {wanted}.")
@@ -59,6 +63,7 @@ class DrawTable:
             raise RunError(_how_to_get_them(results, cause))
         self._ledgers = inventory.ledgers
         self._own = self._own_columns(results)
+        self._require_unchanged(results)
         #: A column gives way to a key of the same name.
         self.columns = self._keys + [own_name(name, self._keys) for name in self._own]
 
@@ -67,8 +72,30 @@ class DrawTable:
         for scenario in self._scenarios:
             for keys, record in self._records(scenario):
                 if matches(record, self._of_target):
-                    named = [{**keys, "target": record["target"]}.get(k, "") for k in self._keys]
-                    yield named + [record.get(name) for name in self._own]
+                    yield [*self._address(keys, record["target"]), *map(record.get, self._own)]
+
+    def _require_unchanged(self, results: Results) -> None:
+        """Another run that shares these draws may have recomputed a plugin's since."""
+        stated = {
+            tuple(row[key] for key in self._keys): number(row["value"])
+            for row in results.files["summary"]
+            if row["measure"] == "mse"
+        }
+        for scenario in self._scenarios:
+            sums: dict[tuple[str, ...], Array] = defaultdict(lambda: np.zeros(2))
+            for _, views in self._windows(scenario):
+                for _, keys, view in views:
+                    for target, total in view.squared_errors():
+                        sums[self._address(keys, target)] += total
+            for address, (total, count) in sums.items():
+                mse = stated.get(address, nan)
+                if not isnan(mse) and not isclose(total, mse * count, rel_tol=1e-5, abs_tol=1e-20):
+                    cell = describe(dict(zip(self._keys, address, strict=True)))
+                    cause = f"the draws of {cell} have changed since these results were written"
+                    raise RunError(_how_to_get_them(results, cause))
+
+    def _address(self, keys: Keys, target: str) -> tuple[str, ...]:
+        return tuple(target if key == "target" else keys.get(key, "") for key in self._keys)
 
     def _cells(self, scenario: KeyedScenario) -> list[tuple[str, Keys, Group, Cell]]:
         return [
@@ -95,11 +122,21 @@ class DrawTable:
         return [*names, *self._extras.values(), *TEXT]
 
     def _records(self, scenario: KeyedScenario) -> Iterator[tuple[Keys, Record]]:
+        given_up = set(filter(self._ledgers[scenario.key].hopeless, scenario.cell_keys))
+        for span, views in self._windows(scenario):
+            for position, index in enumerate(span):
+                for key, keys, view in views:
+                    if index < PROBE or key not in given_up:
+                        yield from ((keys, each) for each in view.records(index, position))
+
+    def _windows(
+        self, scenario: KeyedScenario
+    ) -> Iterator[tuple[range, list[tuple[str, Keys, "_CellDraws"]]]]:
+        """Yield runs of replications that are small enough to hold, with each cell's draws."""
         cells, study = self._cells(scenario), self._run.study
         layouts = {key: RowLayout.of(group, cell) for key, _, group, cell in cells}
         widths = {key: layout.width for key, layout in layouts.items()}
         size = max(1, _WINDOW // sum(widths.values()))
-        given_up = set(filter(self._ledgers[scenario.key].hopeless, widths))
         upgrades = {k: partial(from_format_1, group=g, cell=c) for k, _, g, c in cells}
 
         def upgrade(key: str, rows: Array) -> Array:
@@ -112,10 +149,7 @@ class DrawTable:
                 (key, keys, _CellDraws(self._run, keys, group, cell, draws[key], self._extras))
                 for key, keys, group, cell in cells
             ]
-            for index in span:
-                for key, keys, view in views:
-                    if index < PROBE or key not in given_up:
-                        yield from ((keys, each) for each in view.records(index, index - start))
+            yield span, views
 
 
 class _CellDraws:
@@ -151,6 +185,13 @@ class _CellDraws:
                 yield {**shared, "target": target.name, **at, "truth": truth, **own}
         for record in self._tests(row, named):
             yield {**shared, **record}
+
+    def squared_errors(self) -> Iterator[tuple[str, Array]]:
+        """Yield each target with the sum of its squared errors, and the count of its estimates."""
+        estimates = self._draws.values[np.isfinite(self._draws.values[:, 0])]
+        for target in self._group.targets:
+            losses = np.square(estimates[:, target.columns] - target.truth).mean(axis=1)
+            yield target.name, np.array([target.length * losses.sum(), len(losses)])
 
     def _numbers(self, row: Array) -> dict[str, Array]:
         layout = self._layout
@@ -221,9 +262,11 @@ def _finished_run(results: Results) -> Run:
 
 
 def _how_to_get_them(results: Results, cause: str) -> str:
-    study = results.study
-    flags = f"--seed {study.seed} --replications {study.replications} --out {results.folder.parent}"
+    study, name = results.study, results.name
+    advice = f"{results.folder}: {cause}. Repeat the `npivsim run` command that wrote this folder"
+    if name not in bundled_studies():
+        return f"{advice}."
+    flags = f"--seed {study.seed} --replications {study.replications}"
     return (
-        f"{results.folder}: {cause}. Run the study again, with the flags that it was run with:\n"
-        f"  npivsim run {results.name} {flags}"
+        f"{advice}:\n  npivsim run {name} {flags} --out {shlex.quote(str(results.folder.parent))}"
     )

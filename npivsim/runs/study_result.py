@@ -97,7 +97,9 @@ class StudyResult:
         table = DrawTable(self._results, where)
         frame = pd.DataFrame(table.rows(), columns=table.columns)
         for key in self._results.keys:
-            frame[key] = _typed(key, [{key: text} for text in frame[key]])
+            texts = {row[key]: row for row in self._results.files["summary"]}
+            typed = dict(zip(texts, _typed(key, list(texts.values())), strict=True))
+            frame[key] = frame[key].map(typed)
         return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
     def frame(self, name: str = MAIN) -> "pd.DataFrame":

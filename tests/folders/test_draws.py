@@ -107,7 +107,27 @@ def test_a_folder_without_draws_says_how_to_get_them():
     batches()[0].unlink()
     assert "are gone" in cli("draws", "study", code=1).stderr
     shutil.rmtree("results/study/draws")
-    assert "npivsim run study" in cli("draws", "study", code=1).stderr
+    assert "Repeat the `npivsim run`" in cli("draws", "study", code=1).stderr
+    bundled = (
+        "draws",
+        "hall_horowitz_2003",
+        "--out",
+        shutil.copytree(ROOT / "results", "copy", ignore=shutil.ignore_patterns("draws")),
+    )
+    assert "npivsim run hall_horowitz_2003 --seed" in cli(*bundled, code=1).stderr
+
+
+def test_draws_that_a_variation_has_recomputed_are_not_passed_off_as_the_studys(monkeypatch):
+    Path("shaky.py").write_text("import os\n" + FAILING.replace("1 + y[0]", "int(os.environ['K'])"))
+    write_study(extra="  shaky: {method: shaky}\n")
+    monkeypatch.setenv("K", "1")
+    run("--plugin", "shaky.py")
+    assert set(
+        printed("--where", "estimator=shaky", "--where", "target=beta").estimate.dropna()
+    ) == {1}
+    monkeypatch.setenv("K", "2")
+    run("--plugin", "shaky.py", "--where", "estimator=shaky")
+    assert "have changed since" in cli("draws", "study", code=1).stderr
 
 
 def test_the_time_per_fit_is_in_the_manifest_and_survives_a_run_with_nothing_to_do():
