@@ -1,9 +1,10 @@
 """Adds a user's estimators to a study that does not name them, to rank them beside its own."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from npivsim.designs.design import assemble
 from npivsim.errors import InputError
 from npivsim.model.method import Method, adjustment_refusal, solve
+from npivsim.numerics.arrays import Array
 from npivsim.plugins import Extensions, Plugin
-from npivsim.study.expand import checked_design, recipes
+from npivsim.study.expand import checked_design, data_columns, recipes
 from npivsim.study.fields import validated
 from npivsim.study.schema import Study
 from npivsim.study.targets import resolve_roles
@@ -24,7 +26,9 @@ _TRIALS = 10
 log = logging.getLogger("npivsim")
 
 
-def with_added(study: Study, plugins: Sequence[Plugin], extensions: Extensions) -> Study:
+def with_added(
+    study: Study, plugins: Sequence[Plugin], extensions: Extensions, folder: Path
+) -> Study:
     """Return a study of another name, with the plugins' estimators and tables that compare all."""
     methods = [name for plugin in plugins for name in _estimators_of(plugin, extensions)]
     added = {f"{name} (added)" if name in study.estimators else name: name for name in methods}
@@ -33,9 +37,12 @@ def with_added(study: Study, plugins: Sequence[Plugin], extensions: Extensions) 
     }
     first, designs = next(iter(added)), list(dict.fromkeys(chain(*usable.values())))
     data = study.model_dump(include=_KEPT, exclude_unset=True)
+    columns = data_columns(study, folder)
     for label, method in added.items():
         data["estimators"][label] = {"method": method, "designs": usable[method]}
-        if _has_own_interval(study, usable[method], extensions, extensions.methods[method]):
+        if _has_own_interval(
+            study, usable[method], columns, extensions, extensions.methods[method]
+        ):
             data["estimators"][label]["intervals"] = ["own"]
     for entry in data["estimators"].values():
         entry["benchmark"] = first
@@ -77,7 +84,11 @@ def _usable_designs(study: Study, extensions: Extensions, method: type[Method]) 
 
 
 def _has_own_interval(
-    study: Study, designs: list[str], extensions: Extensions, method: type[Method]
+    study: Study,
+    designs: list[str],
+    columns: Mapping[str, Mapping[str, Array]],
+    extensions: Extensions,
+    method: type[Method],
 ) -> bool:
     """Only a fit can tell. One is tried on a design with x, on one with z, and on one with both."""
     tried = set()
@@ -85,7 +96,8 @@ def _has_own_interval(
         entry = study.designs[label]
         if (kind := (bool(entry.roles.x), bool(entry.roles.z))) in tried:
             continue
-        design = checked_design(min(recipes(label, entry), key=lambda each: each.n), extensions)
+        smallest = min(recipes(label, entry, columns.get(label)), key=lambda each: each.n)
+        design = checked_design(smallest, extensions)
         for seed in range(_TRIALS):
             # The run itself reports whatever goes wrong here.
             with suppress(Exception, SystemExit), np.errstate(all="ignore"):
@@ -98,6 +110,8 @@ def _has_own_interval(
                     return True
                 tried.add(kind)
                 break
+    if not tried:
+        log.warning(f"{method.name} failed on every trial sample, so no interval of it is scored.")
     return False
 
 

@@ -41,7 +41,7 @@ class Expansion:
         self.warnings: dict[Place, str] = {}
         self._require_modest_size()
         self._tried: set[tuple[str, tuple[tuple[str, str], ...]]] = set()
-        data = _data(study, folder)
+        data = data_columns(study, folder)
         whole = [
             self._scenario(entry, recipe)
             for label, entry in study.designs.items()
@@ -250,7 +250,7 @@ def selected(scenario: Scenario, estimators: Mapping[str, EstimatorEntry]) -> Sc
     return replace(scenario, groups=tuple(groups))
 
 
-def _data(study: Study, folder: Path) -> dict[str, dict[str, Array]]:
+def data_columns(study: Study, folder: Path) -> dict[str, dict[str, Array]]:
     """Return the columns of each design that has `data`. Paths start from `folder`."""
     read: dict[tuple[object, ...], dict[str, Array]] = {}
     found = {}

@@ -97,7 +97,7 @@ def expand_document(
         data = {**given, **document.data} if isinstance(document.data, dict) else document.data
         own = validated(Study, data)
         study = variation.with_values(own) if variation else own
-        study = with_added(study, added, extensions) if added else study
+        study = with_added(study, added, extensions, document.folder) if added else study
         expansion = Expansion(study, extensions, document.folder)
         scenarios = expansion.scenarios
         references = References(study, scenarios, extensions)
@@ -114,7 +114,8 @@ def expand_document(
     study = study.model_copy(update={key: getattr(changed, key) for key in given})
     warnings = {**expansion.warnings, **references.warnings}
     for place, text in warnings.items():
-        if place[0] != "estimators" or place[1] in study.estimators:  # Else it was left out.
+        left_out = place[0] == "estimators" and place[1] not in study.estimators
+        if not left_out and not (added and place[0] == "tables"):  # The tables of --add are ours.
             log.warning(document.describe(place, text))
     labels = tuple(label for label in study.estimators if label not in own.estimators)
     draws_of = "" if study.name == own.name else own.name or ""

@@ -122,7 +122,8 @@ def _about_tuning(pivot: Pivot, results: Results) -> str:
         sentences.append(f"The benchmark{whose} is {best}{benchmark}.")
     if len(sentences) > _MOST_BENCHMARKS:
         sentences = [
-            f"The benchmarks are {_listed(list(_inverted(benchmarks)))}, each at its best cell."
+            f"The benchmarks are {_listed(list(_inverted(benchmarks)))}, each at its best cell. "
+            "The study file says which estimator has which."
         ]
     ways = tunings(results)
     labels += [label for label in _inverted(benchmarks) if label not in labels]

@@ -22,7 +22,10 @@ from npivsim.tables.contests import least_errors, ranked, with_gaps, worst_cases
 from npivsim.tables.entries import Address, Entry, Scored, best_of, gathered, rivals_of
 
 MAIN = "table1"
-_WHY = "`npivsim check` on the study file says why."
+_WHY = (
+    "`npivsim check` on the study file says why, unless this rests on what a plugin returns or its "
+    "fits all failed."
+)
 
 
 @dataclass

@@ -94,3 +94,11 @@ def test_a_design_that_the_estimator_cannot_serve_is_left_out_with_a_warning():
     assert "mine is left out of the design 'weighted'" in run("--add", "mine.py").stderr
     write_study(only_tsls, (design, weighted))
     assert "mine suits no design" in run("--add", "mine.py", code=2).stderr
+
+
+def test_an_added_estimators_own_interval_is_scored_on_rows_from_a_data_file():
+    Path("rows.csv").write_text("a\n" + "".join(f"{k}\n" for k in range(20)))
+    Path("mine.py").write_text(PLUGIN.replace("+ 9)", "+ 9, beta_interval=([0], [2]))"))
+    data = "    data: {file: rows.csv, columns: [a]}\n    variables:\n      a: data_row()\n"
+    run("--add", "mine.py", study=write_study(("    variables:\n", data)))
+    assert number("results/study+mine/coverage.csv", "coverage", interval="own", target="beta") == 1

@@ -159,3 +159,11 @@ def test_a_fresh_variation_spares_the_studys_own_draws():
     run("--set", "slope=1,2")
     assert "reusing 48 of 96 fits" in run("--set", "slope=1,2", "--fresh").stderr
     assert "reusing 48 of 48 fits" in run().stderr
+
+
+def test_a_title_shows_the_new_values_and_an_estimator_that_they_leave_out_is_named():
+    extra = "  A: {method: ols, where: {slope: 1}}\n"
+    extra += "tables: {main: {title: At slope 1, measures: mse}}\n"
+    done = run("--set", "slope=2", study=write_study(extra=extra))
+    assert "At slope 1 (slope = 2)" in done.stdout
+    assert "A is left out" in done.stderr

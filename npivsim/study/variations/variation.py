@@ -79,6 +79,10 @@ class Variation:
             label: _restricted(entry, where if label in own.estimators else of_samples)
             for label, entry in study.estimators.items()
         }
+        running = {group.estimator for each in scenarios for group in each.groups}
+        for label, entry in own.estimators.items():
+            if label not in running and self.values.keys() & entry.where.keys():
+                log.warning(f"{label} is left out: its `where` matches none of the new values.")
         kept = [selected(scenario, estimators) for scenario in scenarios]
         kept = [scenario for scenario in kept if scenario.groups]
         if not kept:
@@ -87,7 +91,13 @@ class Variation:
         changes: dict[str, Any] = {"estimators": estimators, "name": spelled._name(own, study)}
         if not self.values and not where:
             return study.model_copy(update=changes), tuple(kept)
-        changes["title"] = f"{study.title or own.name} ({'; '.join(spelled._phrases())})"
+        remark = f" ({'; '.join(spelled._phrases())})"
+        changes["title"] = f"{study.title or own.name}{remark}"
+        for section in ("tables", "figures"):  # A title may name a value that was replaced.
+            changes[section] = {
+                name: each.model_copy(update={"title": each.title + remark}) if each.title else each
+                for name, each in getattr(study, section).items()
+            }
         changes["scorecard"] = "other"
         papers = {
             replace(recipe, data=None)  # No variation changes a data file.
