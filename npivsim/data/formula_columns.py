@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import formulaic
@@ -161,19 +162,25 @@ class _Block:
         """Return the columns, with each statistic in them as the sample had it."""
         if not self._variables:
             return {}
-        trial = _columns(self._matrix(self._spec, self._trial, first=False))
-        unlike = [
-            label
-            for code, label in self._labels.items()
-            if not np.allclose(trial[code], self._expected[code], rtol=1e-9, atol=1e-12)
-        ]
-        if unlike:
+        if unlike := self._depending_on_other_rows:
             raise refusal(
                 f"has {listing(unlike)}, whose value in one row depends on the other rows",
                 "To predict from new rows, make it a column of the data.",
             )
         columns = _columns(self._matrix(self._spec, variables, first=False))
         return {label: columns[code] for code, label in self._labels.items()}
+
+    @cached_property
+    def _depending_on_other_rows(self) -> list[str]:
+        """The columns that come out otherwise on the trial rows, together or one at a time."""
+        unlike: set[str] = set()
+        for rows in (np.arange(_TRIAL_ROWS), *np.arange(_TRIAL_ROWS)[:, None]):
+            variables = {name: _rows(values, rows) for name, values in self._trial.items()}
+            trial = _columns(self._matrix(self._spec, variables, first=False))
+            for code in self._labels:
+                if not np.allclose(trial[code], self._expected[code][rows], rtol=1e-9, atol=1e-12):
+                    unlike.add(code)
+        return [label for code, label in self._labels.items() if code in unlike]
 
     def _matrix(self, spec: Any, variables: Variables, *, first: bool) -> Any:
         frame = as_frame(self._variables, variables, self._as_text)

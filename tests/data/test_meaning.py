@@ -160,7 +160,13 @@ def test_new_rows_get_the_statistics_of_the_sample(data, term):
 
 
 @pytest.mark.parametrize(
-    "term", ["c.rank()", "I(c - c.groupby(g).transform('mean'))", "c.cumsum()"]
+    "term",
+    [
+        "c.rank()",
+        "I(c - c.groupby(g).transform('mean'))",
+        "c.cumsum()",
+        "I(c.rank(pct=True) > 0.99)",
+    ],
 )
 def test_a_term_that_needs_the_other_rows_is_fitted_but_not_predicted(data, term):
     result = npivsim.fit(data, formula=f"y ~ phi(b) + {term}", method="ols")
