@@ -14,6 +14,7 @@ from numpy.polynomial.legendre import legvander
 from npivsim.model.sample import Sample
 from npivsim.numerics.arrays import Array, Indices
 from npivsim.numerics.bases import midpoints
+from npivsim.numerics.whitening import whitening
 from npivsim.solvers.span import WHOLE_ROWS
 
 #: The ridge penalty of the variance function, for each of its terms.
@@ -52,6 +53,10 @@ class VarianceFunction:
         self._ranks, self._straight, self._root = ranks, straight, sample.root_weights
         self._origin = straight.mean(axis=0)
         self._scale = np.where((scale := straight.std(axis=0)) > 0, scale, 1)
+        self._rotation = None
+        if straight.shape[1] > 1:
+            standard = (straight - self._origin) / self._scale
+            self._rotation = whitening(standard.T @ standard / sample.n)
         squares, weights = np.square(residuals / self._root[rows]), np.square(self._root[rows] ** 2)
         self._mean = weights @ squares / weights.sum() + 1e-12
         response = squares / self._mean + _FLOOR
@@ -64,7 +69,13 @@ class VarianceFunction:
         )
 
     def _terms(self, rows: Rows) -> Array:
-        straight = np.clip((self._straight[rows] - self._origin) / self._scale, -3, 3)
+        straight = (self._straight[rows] - self._origin) / self._scale
+        if self._rotation is None:
+            straight = np.clip(straight, -3, 3)
+        else:  # Only the span of the controls may matter, and not the columns that stand for it.
+            straight = straight @ self._rotation
+            limit = 3 * np.sqrt(straight.shape[1])
+            straight *= limit / np.maximum(np.linalg.norm(straight, axis=1), limit)[:, None]
         cubics = [legvander(2 * each[rows] - 1, 3)[:, 1:] * _TO_UNIT_SD for each in self._ranks]
         return np.column_stack([np.ones(len(straight)), *cubics, straight])
 

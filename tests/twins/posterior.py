@@ -441,7 +441,11 @@ class Posterior:
     def fitted_sds(self, residuals, columns):
         """Return the roots of (13), with three terms for each of `columns`."""
         terms = [term for v in columns for term in legendre_terms(v)]
-        terms += [np.clip(standardise(v), -3, 3) for v in self.exogenous_x]
+        if d := len(self.exogenous_x):
+            centred = np.column_stack([v - v.mean() for v in self.exogenous_x])
+            uncorrelated = np.linalg.qr(centred)[0] * np.sqrt(self.n)
+            lengths = np.sqrt((uncorrelated**2).sum(axis=1))
+            terms += list(uncorrelated.T * np.minimum(1, 3 * np.sqrt(d) / lengths))
         every_g = np.column_stack([self.one, *terms])
         squares = (residuals / self.rows.root) ** 2
         weights = self.rows.p**2 / np.mean(self.rows.p**2)
