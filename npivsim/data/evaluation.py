@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from npivsim.data.snippets import Snippet, alias
+from npivsim.errors import InputError
 from npivsim.readers.categories import Labels, Variables
 from npivsim.readers.dates import given_date, is_dates
 
@@ -108,6 +109,11 @@ class _Rewriting(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name = ast.unparse(node.func).rpartition(".")[2]
         is_numeric = name in _FUNCTIONS or isinstance(getattr(np, name, None), np.ufunc)
+        function = _FUNCTIONS.get(name) or getattr(np, name, None)
+        is_method = isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) != "np"
+        if isinstance(function, np.ufunc) and len(node.args) > function.nin and not is_method:
+            # NumPy would take the next argument for the place to write its result.
+            raise InputError(f"{name}() takes {function.nin} argument{'s' * (function.nin > 1)}.")
         self.generic_visit(node)
         if is_numeric and not name.startswith(("logical_", "bitwise_", "invert")):
             node.args = [_call("_number", each) for each in node.args]

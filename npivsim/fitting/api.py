@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,7 +15,7 @@ from npivsim.errors import EstimationError, InputError
 from npivsim.estimators.registry import configure, parse_option
 from npivsim.fitting.estimates import FitNumbers
 from npivsim.fitting.method_source import MethodSource
-from npivsim.fitting.prediction import regressors_at
+from npivsim.fitting.prediction import contrast_end, regressors_at
 from npivsim.fitting.result import FitResult, computing
 from npivsim.fitting.scrutiny import Scrutiny, checked_null
 from npivsim.fitting.settings import IntervalSettings
@@ -50,7 +51,7 @@ def fit(
     method: str | Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
     at: ArrayLike | None = None,
-    between: Sequence[tuple[Any, Any]] | None = None,
+    between: Sequence[Sequence[Any]] | None = None,
     interval: str | None = None,
     null: Mapping[str, float] | None = None,
     level: float = 0.95,
@@ -168,6 +169,12 @@ def fit(
         require_interval(inference.interval, configured, sample.roles)
     tested = checked_null(null or {}, () if configured.regresses_on_path else sample.roles.x)
     at, _ = regressors_at(loaded, sample.roles.z, at)
+    with suppress(TypeError):  # What is no list of pairs is refused below.
+        between = (
+            None
+            if between is None
+            else [[contrast_end(loaded, sample.roles.z, end) for end in pair] for pair in between]
+        )
     keep_freed_memory()
     with computing(), showing_progress(progress):
         try:

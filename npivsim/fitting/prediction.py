@@ -43,6 +43,15 @@ def regressors_at(
     return z, _as_rows(x, terms, rows)
 
 
+def contrast_end(loaded: Loaded, arguments: Sequence[str], given: Any) -> Any:
+    """Return one end of a contrast. If it names the raw columns that z is made of, compute z."""
+    if not _has_labels(given):
+        return given
+    names = set(_with_named_columns(loaded, "z", given).columns)
+    is_raw = not names <= set(arguments) and names >= set(loaded.recipes["z"].variables)
+    return regressors_at(loaded, arguments, given)[0] if is_raw else given
+
+
 def _without_phi(loaded: Loaded, x: Any) -> tuple[Array, Array]:
     """Return points of no columns, at which a fit gives its intercept, and x."""
     terms = loaded.sample.roles.x

@@ -17,7 +17,7 @@ from npivsim.errors import InputError, suggest
 from npivsim.fitting import rendering, wording
 from npivsim.fitting.estimates import FitNumbers
 from npivsim.fitting.points import as_pairs, checked_points
-from npivsim.fitting.prediction import regressors_at
+from npivsim.fitting.prediction import contrast_end, regressors_at
 from npivsim.fitting.scrutiny import Scrutiny
 from npivsim.fitting.settings import BAND_COLUMNS, COLUMNS
 from npivsim.fitting.warnings import late_warnings, warnings_of
@@ -225,7 +225,8 @@ class FitResult:
         ----------
         a, b : number, sequence or dict
             A value for each z column. A dict by name may leave columns out, which are then at
-            their medians.
+            their medians. For ``phi(log(q))``, a number is a value of log(q), and ``{"q": 2}`` one
+            of q.
 
         Returns
         -------
@@ -237,7 +238,11 @@ class FitResult:
         import pandas as pd
 
         found = self._found
-        pairs = as_pairs([(a, b)], found.arguments, found.z)
+        pairs = as_pairs(
+            [[contrast_end(self._loaded, found.arguments, end) for end in (a, b)]],
+            found.arguments,
+            found.z,
+        )
         checked_points(pairs[0], found.arguments, found.z)
         columns = found.contrasts(pairs).band.columns()
         return pd.DataFrame(columns).iloc[0].rename(wording.written_contrast(pairs[0]))

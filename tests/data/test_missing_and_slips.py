@@ -63,3 +63,35 @@ def test_a_slip_inside_the_brackets_is_warned_of(data, formula, words, caplog):
 
 def test_a_column_named_intercept_keeps_a_label_of_its_own(data):
     assert npivsim.fit(data, formula="y ~ intercept + [d ~ w]").params.index.is_unique
+
+
+def test_a_second_argument_of_log_is_refused(data):
+    with pytest.raises(npivsim.InputError, match=r"log\(\) takes 1 argument"):
+        npivsim.fit(data, formula="y ~ np.log(intercept, w) + [d ~ w]")
+
+
+def test_a_contrast_between_raw_columns_is_the_difference_of_the_predictions(data):
+    ends = {"q": 1.0}, pd.DataFrame({"q": [2.0]})
+    model = {"formula": "y ~ [phi(log(q)) ~ w]", "method": "tsls", "between": [ends]}
+    found = npivsim.fit(data.assign(q=np.exp(data.d)), **model)
+    expected = np.diff(found.predict({"q": [1.0, 2.0]})).item()
+    assert found.contrast(*ends).estimate == pytest.approx(expected)
+    assert found.contrast(0, np.log(2)).estimate == pytest.approx(expected)
+    assert found.tidy().estimate.iloc[-1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["sieve", "gaussian_process"])
+def test_a_self_tuned_curve_depends_only_on_the_span_of_the_controls(method):
+    rng = np.random.default_rng(2)
+    w, u, c = rng.normal(size=(3, 300))
+    c, g = np.exp(c), rng.integers(3, size=300)
+    data = pd.DataFrame({"z": w + u / 2, "w": w, "c": c, "y": np.sin(w + u / 2) + (1 + c) * u})
+    first, second = (
+        npivsim.fit(
+            data.assign(c=c - origin, g=np.array(list(labels))[g]),
+            formula="y ~ g + c + I(c^2) + [phi(z) ~ w]",
+            method=method,
+        ).contrast(-1, 1)
+        for origin, labels in ((0, "abc"), (2, "cab"))
+    )
+    np.testing.assert_allclose(first[["estimate", "se"]], second[["estimate", "se"]], rtol=1e-4)
