@@ -66,7 +66,7 @@ def compare(own: pd.Series, studies: list[pd.DataFrame]) -> pd.DataFrame:
     for predicted in (mean, worst):
         predicted[errors] /= own[errors]
     table = pd.DataFrame(
-        {"own": own.round(3), "mean": mean.apply(spread), "worst": worst.apply(spread)}
+        {"own": own.map("{:.3f}".format), "mean": mean.apply(spread), "worst": worst.apply(spread)}
     )
     table.loc["RMSE of the choice / least"] = ["", "", spread(picked)]
     return table

@@ -6,7 +6,7 @@ whatever the strata are. They decide only how much of the first stage survives.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -56,21 +56,25 @@ class Strata:
         every_w = self._basis(sample.w)
         columns = np.column_stack([self.regressors, phi])
         columns -= columns.mean(axis=0)
-        whole, tried = sample.adjusted(columns), []
+        whole, best = sample.adjusted(columns), (np.inf, np.zeros(sample.n, dtype=np.intp))
         in_data, explained = instruments.T @ whole, _squares(every_w.T @ whole)
         unexplained = _squares(whole) - explained
         noise = self.residuals.std() * np.sqrt(max(len(in_data), 1))
+        fewest = _FEWEST_ROWS * min(sample.n / sample.cluster_count, 5)
         for codes in self._candidates(instruments @ in_data[:, :1]):
             means = sample.adjusted(group_means(columns, codes))
             kept = instruments.T @ means
             of_instruments = np.abs(_squares(kept) / _squares(in_data) - 1) / _SIGNAL
             lost = (explained - _squares(every_w.T @ means)) / unexplained / _NOISE
             of_phi = np.linalg.norm(kept[:, -1] - in_data[:, -1]) / noise / _STANDARD_ERRORS
-            gap = np.nan_to_num([*of_instruments[:-1], *lost[:-1], of_phi]).max()
+            gap = np.nan_to_num([*of_instruments[:-1], *lost[:-1], of_phi], posinf=1e9).max()
+            # Small strata hold few clusters, and lose their dependence, so they must gain more.
+            gap += max(0, fewest * (codes.max() + 1) / sample.n - 1) * (sample.clusters is not None)
+            if gap < best[0]:
+                best = gap, codes
             if gap <= 1:
-                return codes
-            tried.append((gap, codes))
-        return min(tried, key=lambda each: each[0])[1]
+                break
+        return best[1]
 
     def _candidates(self, by_instruments: Array) -> Iterator[Indices]:
         """Yield ever finer strata, by the first stage and then also by the instruments' part of it.
@@ -79,20 +83,21 @@ class Strata:
         """
         n = self._sample.n
         count = min(np.sqrt(n) / 1.5, _MOST_STRATA)
-        cells, size = self._cells(count), n / count
+        every_cells, size = self._cells(count), n / count
         both = np.hstack([self._indices, by_instruments / self._sample.root_weights[:, None]])
-        # A cluster's rows often share a stratum, and then count for little more than one row.
-        fewest = _FEWEST_ROWS * min(n / self._sample.cluster_count, 5)
         while True:
-            for indices in (self._indices, both):
+            for cells, indices in product(every_cells, (self._indices, both)):
                 yield cut(cells, _without_rounding(indices), size)
-            if size <= fewest:
+            if size <= _FEWEST_ROWS:
                 return
-            size = max(size / 2, fewest)
+            size = max(size / 2, _FEWEST_ROWS)
 
-    def _cells(self, most: float) -> Indices:
-        """Split the rows by each discrete instrument, and by the weights, while there is room."""
-        sample, cells = self._sample, np.zeros(self._sample.n, dtype=np.intp)
+    def _cells(self, most: float) -> list[Indices]:
+        """Split the rows by each discrete instrument, and by the weights, while there is room.
+
+        Each split leaves less room for the first stage, so all stages are returned, the last first.
+        """
+        sample, stages = self._sample, [np.zeros(self._sample.n, dtype=np.intp)]
         splits = [
             (column, _FEWEST_ROWS)
             for name, column in zip(sample.roles.w, sample.w.T, strict=True)
@@ -100,9 +105,11 @@ class Strata:
         ]
         splits += [] if sample.weights is None else [(sample.weights, sample.n // 3)]
         for column, size in splits:
+            cells = stages[0]
             finer = cut(cells, column[:, None], max(size / (cells.max() + 1), _FEWEST_ROWS))
-            cells = finer if finer.max() < most else cells
-        return cells
+            if cells.max() < finer.max() < most:
+                stages.insert(0, finer)
+        return stages
 
     def _first_stage(self) -> Array:
         """Predict each regressor by lines in w, or with bends if Schwarz's criterion prefers."""

@@ -59,7 +59,7 @@ def init(name: str, source: str | None) -> None:
     from npivsim.study.aids.starting import create, new_study_path, starting_text
 
     path = new_study_path(name)
-    create({path: starting_text(source)})
+    create({path: starting_text(source, path.parent)})
     click.echo(f"Wrote {path}. Run it with: npivsim run {shlex.quote(str(path))}")
 
 

@@ -109,6 +109,13 @@ def test_clusters_keep_their_sizes_and_their_effect_on_the_standard_error():
     assert unclustered.likeness.loc["SE of the 2SLS slope of z", "data"] < 0.75 * errors["data"]
 
 
+def test_clusters_weights_and_a_discrete_instrument_leave_room_for_the_first_stage():
+    frame = data(300).assign(ward=np.arange(300) // 10)
+    found = calibrated("y ~ [x ~ w2 + C(region)]", frame, cluster="ward", weights="size")
+    strength = found.likeness.loc["first-stage F of x"]
+    assert strength.iloc[1:].median() == pytest.approx(strength["data"], rel=0.3)
+
+
 @pytest.mark.parametrize(
     ("formula", "more"),
     [

@@ -105,6 +105,11 @@ def test_results_hold_no_row_and_open_without_the_file():
     assert not any("123456789" in text for text in texts)
 
 
+def test_a_copy_of_the_study_in_another_folder_finds_the_file():
+    cli("init", "copy", "--from", write())
+    assert load_study("copy.yaml").scenarios == load_study(write()).scenarios
+
+
 def test_a_worker_needs_no_file():
     recipe = load_study(write()).scenarios[0].recipe
     shutil.rmtree("own")

@@ -1,13 +1,15 @@
 """Writes a new study file: the starter, or a copy of another study."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from npivsim.errors import InputError
 from npivsim.study.fields import folder_name, require_no_device
-from npivsim.study.loading import find_study
+from npivsim.study.loading import find_study, peek_study
 
 _ABOUT_PUBLISHED = (
     b"# These values are the paper's. If you change a design or an estimator, delete this block.\n"
@@ -28,12 +30,31 @@ def new_study_path(name: str) -> Path:
     return path
 
 
-def starting_text(source: str | None) -> bytes:
+def starting_text(source: str | None, folder: Path) -> bytes:
     """Return the starter, or a study without what would make its copy pass for the original."""
     if source is None:
         return (Path(__file__).parent.parent / "starter.yaml").read_bytes()
-    text = re.sub(rb"(?m)^(name|scorecard):.*\n?", b"", find_study(source).read_bytes())
-    return re.sub(rb"(?m)^(?=published:)", _ABOUT_PUBLISHED, text)
+    path = find_study(source)
+    text = re.sub(rb"(?m)^(name|scorecard):.*\n?", b"", path.read_bytes())
+    text = re.sub(rb"(?m)^(?=published:)", _ABOUT_PUBLISHED, text)
+    return _with_paths_from(folder, text, path)
+
+
+def _with_paths_from(folder: Path, text: bytes, original: Path) -> bytes:
+    """Make the paths of a study's data files start from the folder of its copy."""
+    study = peek_study(str(original))
+    files = {each.data.file for each in study.designs.values() if each.data} if study else set()
+
+    def moved(found: re.Match[bytes]) -> bytes:
+        path = original.parent / found[3].decode()
+        with suppress(ValueError):  # On Windows, no relative path leads to another drive.
+            path = Path(os.path.relpath(path, folder))
+        return found[1] + json.dumps(path.as_posix(), ensure_ascii=False).encode()
+
+    if not files or original.parent.resolve() == folder.resolve():
+        return text
+    names = b"|".join(re.escape(name.encode()) for name in sorted(files, key=len, reverse=True))
+    return re.sub(rb"""((?i:\bfile): +)(["']?)(%b)\2""" % names, moved, text)
 
 
 def create(files: Mapping[Path, bytes]) -> None:
