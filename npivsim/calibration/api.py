@@ -4,6 +4,7 @@ import logging
 import shlex
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -182,9 +183,23 @@ def _draft(given: Sample, data_file: str, seed: int) -> tuple[Draft, list[str]]:
         truths, remarks = truths_for(sample, points, seed)
     except np.linalg.LinAlgError as error:
         raise EstimationError(f"no truth could be fitted to these data: {error}.") from None
+    contenders, left_out = contenders_for(sample)
     sample.release()
+    _warn_of_products(sample)
     scheme = Scheme(sample, names, truths[0])
-    contenders = contenders_for(sample.roles, sample.n)
-    if slow := dict.fromkeys(each.method for each in contenders if each.slow):
-        remarks.append(f"Slow on data of this size, and so written as comments: {', '.join(slow)}.")
-    return Draft(sample, terms, data_file, scheme, truths, points, contenders, seed), remarks
+    draft = Draft(sample, terms, data_file, scheme, truths, points, contenders, seed)
+    return draft, remarks + left_out
+
+
+def _warn_of_products(sample: Sample) -> None:
+    """The strata keep an endogenous regressor's product with a dummy, but with nothing else."""
+    roles = sample.roles
+    regressors = dict(zip(roles.x + roles.z, [*sample.x.T, *sample.z.T], strict=True))
+    for name, factor in permutations(roles.endogenous if roles.w else (), 2):
+        for other, column in zip(roles.w, sample.w.T, strict=True):
+            is_product = np.allclose(regressors[name], regressors[factor] * column, 1e-6, 0)
+            if is_product and not np.isin(column, (0, 1)).all():
+                log.warning(
+                    f"{name} is {factor} times {other} in the data, but not in the samples, which "
+                    "draw the endogenous regressors from another row than the instruments."
+                )

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from npivsim.errors import InputError
+import numpy as np
+
+from npivsim.errors import EstimationError, InputError
+from npivsim.estimation import estimate
 from npivsim.estimators.registry import METHODS, configure
 from npivsim.intervals.registry import require_interval
+from npivsim.intervals.request import Request
 from npivsim.model.method import Method, options_of
-from npivsim.model.sample import Roles
+from npivsim.model.sample import Roles, Sample
 
 #: Rough seconds to tune and fit under both rules, for 2,000 rows, one z and one instrument. They
 #: only decide which methods start out switched off, so that a first run is short.
@@ -42,15 +46,25 @@ class Contender:
     slow: bool = False
 
 
-def contenders_for(roles: Roles, n: int) -> list[Contender]:
-    """Return the entries that can serve these roles, the quick methods first."""
+def contenders_for(sample: Sample) -> tuple[list[Contender], list[str]]:
+    """Return the entries that can serve the data, the quick ones first, and remarks on the rest."""
+    roles, kept, remarks = sample.roles, [], []
     if not roles.z:
         entries = [Contender(name, name, {}, _OF_A_LINE) for name in ("ols", "tsls", "liml")]
     else:
         line = Contender("2SLS", "tsls", {}, ("sandwich", "bootstrap", "uniform"))
         lepski = Contender("sieve lepski", "sieve", {"rule": "lepski"}, ("sandwich", "adaptive"))
-        entries = [line, lepski, *_nonparametric(roles, n)]
-    return [served for entry in entries for served in _if_it_serves(entry, roles)]
+        entries = [line, lepski, *_nonparametric(roles, sample.n)]
+    for entry in (served for each in entries for served in _if_it_serves(each, roles)):
+        try:
+            if not entry.slow:
+                estimate(sample, configure(METHODS[entry.method], entry.options, roles), Request())
+            kept.append(entry)
+        except (EstimationError, np.linalg.LinAlgError) as error:
+            remarks.append(f"{entry.label} is left out, since it fails on the data: {error}")
+    if slow := dict.fromkeys(each.method for each in kept if each.slow):
+        remarks.append(f"Slow on data of this size, and so written as comments: {', '.join(slow)}.")
+    return kept, remarks
 
 
 def _nonparametric(roles: Roles, n: int) -> Iterator[Contender]:

@@ -51,6 +51,8 @@ class Likeness:
     #: The samples drawn under each truth, and how many of all those could not be fitted.
     count: int
     failures: int
+    #: The truths under which the samples should be like the data in every statistic.
+    judged: Sequence[str]
 
     def medians(self, gauge: Gauge) -> list[float]:
         """Return a statistic's median under each truth."""
@@ -59,9 +61,13 @@ class Likeness:
     def warnings(self) -> Iterator[str]:
         """Yield a sentence on each statistic in which the samples are unlike the data."""
         for gauge, value in self.in_data.items():
-            groups = {label: each[gauge] for label, each in self.in_samples.items()}
+            groups = {label: self.in_samples[label][gauge] for label in self.judged}
             if gauge.name.startswith("first-stage"):  # It does not depend on the truth.
-                groups = {"every truth": np.concatenate(list(groups.values()))}
+                groups = {
+                    "every truth": np.concatenate(
+                        [each[gauge] for each in self.in_samples.values()]
+                    )
+                }
             unlike = [
                 f"{np.median(values):.3g} under {label}"
                 for label, values in groups.items()
@@ -93,7 +99,9 @@ def likeness_of(data: Sample, scenarios: Sequence[Scenario], seed: int) -> Liken
             gauge: np.array([each[gauge] for each in found if gauge in each] or [np.nan])
             for gauge in in_data
         }
-    return Likeness(in_data, in_samples, count, failures)
+    # A linear model's other truths are away from its estimate on purpose.
+    judged = list(in_samples) if data.roles.z else list(in_samples)[:1]
+    return Likeness(in_data, in_samples, count, failures, judged)
 
 
 def _statistics(sample: Sample) -> dict[Gauge, float]:

@@ -97,7 +97,7 @@ class Strata:
 
         Each split leaves less room for the first stage, so all stages are returned, the last first.
         """
-        sample, stages = self._sample, [np.zeros(self._sample.n, dtype=np.intp)]
+        sample, stages = self._sample, [self._where_zero()]
         splits = [
             (column, _FEWEST_ROWS)
             for name, column in zip(sample.roles.w, sample.w.T, strict=True)
@@ -110,6 +110,16 @@ class Strata:
             if cells.max() < finer.max() < most:
                 stages.insert(0, finer)
         return stages
+
+    def _where_zero(self) -> Indices:
+        """Set apart each category in which a regressor is always 0, as its interactions are."""
+        cells = np.zeros(self._sample.n, dtype=np.intp)
+        for column in filter(_is_discrete, self._sample.w.T):
+            for value in np.unique(column):
+                rows = column == value
+                if rows.sum() >= _FEWEST_ROWS / 2 and not self.regressors[rows].any(axis=0).all():
+                    cells = codes_of(2 * cells + rows)
+        return cells
 
     def _first_stage(self) -> Array:
         """Predict each regressor by lines in w, or with bends if Schwarz's criterion prefers."""

@@ -164,6 +164,23 @@ def test_samples_that_are_unlike_the_data_get_a_warning():
     assert any("SD of the 2SLS residuals" in each or "OLS" in each for each in found.warnings)
 
 
+def test_an_estimator_that_fails_on_the_data_is_left_out_with_a_word():
+    found = calibrated("y ~ age + [phi(z) ~ near]", data(300))
+    assert "sieve lepski is left out" in repr(found)
+    run("--replications", 1, "--where", "design=rough", study="s.yaml")
+
+
+def test_an_interaction_with_a_dummy_is_kept_and_any_other_gets_a_warning(caplog):
+    frame = data(600).assign(old=lambda d: 1.0 * (d["age"] > 0))
+    found = calibrated("y ~ old + [x + x:old ~ w2 + w2:old]", frame)
+    drawn = sample("estimate")
+    assert np.array_equal(drawn["x_old"], drawn["x"] * drawn["old"])
+    assert not [each for each in found.warnings if "lower" in each or "higher" in each]
+    assert "times" not in caplog.text
+    npivsim.calibrate(frame, formula="y ~ age + [x + x:age ~ w2 + w2:age]", name="t")
+    assert "x_age is x times age in the data, but not in the samples" in caplog.text
+
+
 def test_hundreds_of_dummies_fit_in_the_file(monkeypatch):
     monkeypatch.setattr("npivsim.calibration.likeness._MOST_SAMPLES", 1)
     calibrated("y ~ C(firm) + [z ~ w]", data(600))
