@@ -85,7 +85,7 @@ class SplineSpace(Space):
         knots = np.pad(self._breaks, 3, mode="edge")
         nodes = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
         self.distances = np.abs(np.subtract.outer(nodes, nodes))
-        self.interpolation = np.linalg.inv(self._splines(nodes))
+        self.interpolation = np.asarray(np.linalg.inv(self._splines(nodes)), np.float64)
 
     def local(self, scaled: Array) -> Array:
         inside = np.clip(scaled[:, 0], self._breaks[0], self._breaks[-1])
