@@ -131,7 +131,7 @@ def _statistics(sample: Sample) -> dict[Gauge, float]:
         (residuals / spread) ** 3
     )
     sample.release()
-    return {gauge: float(value) for gauge, value in found.items()}
+    return {gauge: float(value) for gauge, value in found.items() if not np.isnan(value)}
 
 
 def _robust_sd(values: Array) -> float:
