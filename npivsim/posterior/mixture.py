@@ -3,13 +3,13 @@
 Each part is (18) of docs/posterior.md, and its probability (19).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from npivsim.numerics.arrays import Array
+from npivsim.numerics.arrays import Array, Indices
 from npivsim.posterior.priors import Prior
 
 
@@ -30,6 +30,8 @@ class _Component:
     """One prior's posteriors. Axes: contamination, size, and the columns of `vectors`."""
 
     vectors: Array
+    #: The same in the prior's own coordinates, where they are orthonormal.
+    rotation: Array
     means: Array
     variances: Array
 
@@ -80,10 +82,15 @@ class Mixture:
         return shares / shares.sum()
 
     def draws(self, shares: Array, count: int, generator: np.random.Generator) -> Array:
-        """Return draws of the coefficients, as rows."""
-        counts = generator.multinomial(count, shares.ravel()).reshape(shares.shape)
-        drawn = self._completed(np.vstack(list(self._curve_draws(counts, generator))))
-        noise = generator.standard_normal((count, self._linear_root.shape[1]))
+        """Return draws of the coefficients, as rows.
+
+        Each part uses the symmetric root of its covariance in its prior's coordinates. Another root
+        would carry the arbitrary rotation of eigenvectors, which differs between processors.
+        """
+        edges = np.cumsum(shares)
+        parts = np.searchsorted(edges / edges[-1], generator.random(count), side="right")
+        noise = generator.standard_normal((count, self._count)) @ self._linear_rotation.T
+        drawn = self._completed(self._curve_draws(np.unravel_index(parts, shares.shape), generator))
         drawn[:, : self._count] += noise @ self._linear_root.T
         return drawn
 
@@ -122,7 +129,7 @@ class Mixture:
         design = whiten @ self._moments.design[:, : self._count] * diffuse
         left, values, right = np.linalg.svd(design, full_matrices=len(design) < self._count)
         damping = 1 / np.sqrt(1 + np.square(values))
-        self._linear_root = diffuse[:, None] * right.T
+        self._linear_root, self._linear_rotation = diffuse[:, None] * right.T, right
         self._linear_root[:, : len(values)] *= damping
         scores = left.T @ whiten
         self._to_linear = (self._linear_root[:, : len(values)] * values * damping) @ scores
@@ -133,24 +140,27 @@ class Mixture:
         left = self._moments.target - curves @ self._moments.design[:, self._count :].T
         return np.concatenate([left @ self._to_linear.T, curves], axis=-1)
 
-    def _curve_draws(
-        self, counts: NDArray[np.int64], generator: np.random.Generator
-    ) -> Iterator[Array]:
-        for prior, contamination in np.argwhere(counts.sum(axis=2)):
-            each, own = self._components[prior], counts[prior, contamination]
-            means = np.repeat(each.means[contamination], own, axis=0)
-            deviations = np.repeat(np.sqrt(each.variances[contamination]), own, axis=0)
-            drawn = means + deviations * generator.standard_normal(means.shape)
-            yield drawn @ each.vectors[contamination].T
+    def _curve_draws(self, parts: tuple[Indices, ...], generator: np.random.Generator) -> Array:
+        """Each draw has its own normals, so a small change in the shares moves only a few draws."""
+        priors, contaminations, sizes = parts
+        widest = max(each.rotation.shape[1] for each in self._components)
+        normals = generator.standard_normal((widest, len(priors))).T
+        drawn = np.empty((len(priors), self._components[0].vectors.shape[1]))
+        for prior, level in set(zip(priors.tolist(), contaminations.tolist(), strict=True)):
+            rows, each = (priors == prior) & (contaminations == level), self._components[prior]
+            own = normals[rows, : each.rotation.shape[1]] @ each.rotation[level]
+            own *= np.sqrt(each.variances[level, sizes[rows]])
+            drawn[rows] = (each.means[level, sizes[rows]] + own) @ each.vectors[level].T
+        return drawn
 
 
 def _solve(prior: Prior, products: Array, squared_sizes: Array) -> tuple[_Component, Array]:
     """Return a prior's posteriors, and their log evidence over that of no curve."""
-    values, vectors = np.linalg.eigh(prior.root.T @ products[:, :-1, :-1] @ prior.root)
-    vectors = prior.root @ vectors
+    values, rotation = np.linalg.eigh(prior.root.T @ products[:, :-1, :-1] @ prior.root)
+    vectors = prior.root @ rotation
     scores = products[:, -1:, :-1] @ vectors
     ratios = squared_sizes[:, None] * np.maximum(values, 0)[:, None, :]
     variances = squared_sizes[:, None] / (1 + ratios)
     means = variances * scores
     gain = (means * scores - np.log1p(ratios)).sum(axis=2) / 2 + np.log(prior.weight)
-    return _Component(vectors, means, variances), gain
+    return _Component(vectors, rotation, means, variances), gain

@@ -115,6 +115,9 @@ class PriorFamily:
     def _unscaled_process(self, kernel: Callable[[Array], Array], length: float) -> Array:
         values, vectors = np.linalg.eigh(kernel(self._space.distances / length))
         kept = values > 1e-11 * values.max(initial=0)
+        # An eigenvector's sign is arbitrary, and draws must not depend on it. Any fixed vector with
+        # no symmetry can settle it.
+        vectors *= np.where(np.cos(np.arange(len(values)) ** 2) @ vectors < 0, -1, 1)
         root = self._space.interpolation @ (vectors[:, kept] * np.sqrt(values[kept]))
         return np.vstack([np.zeros((len(self._space.degrees), kept.sum())), root])
 

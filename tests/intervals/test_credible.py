@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
+import npivsim
 from npivsim.estimators.gaussian_process import GaussianProcess
 from npivsim.intervals.credible import credible_band
 from npivsim.intervals.request import Averages, Request
@@ -114,3 +115,17 @@ def test_it_misses_a_wave_in_the_error_which_bias_aware_holds():
         sample_of("wave in the error"), intervals=["credible", "bias_aware"]
     )
     assert holds(aware, GRID) and not holds(credible, GRID)
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+def test_a_band_does_not_depend_on_rounding(columns):
+    """Rows in another order change every sum's rounding, and with it some eigenvectors' signs."""
+    y, c, u, *w = np.random.default_rng(4).normal(size=(5, 200))
+    z, w = np.column_stack(w)[:, :columns] + u[:, None] / 2, np.column_stack([*w, c])
+    y = np.sin(z.sum(axis=1)) + c + u + y / 4
+    bands = [
+        npivsim.fit(y=y[k], x=c[k], z=z[k], w=w[k], method="gaussian_process").tidy(band=True)
+        for k in (np.random.default_rng(seed).permutation(200) for seed in range(3))
+    ]
+    for band in bands[1:]:
+        np.testing.assert_allclose(band.iloc[:, -4:], bands[0].iloc[:, -4:], atol=1e-5)
