@@ -12,7 +12,7 @@ from npivsim.model.method import options_of
 from npivsim.study.loading import bundled_studies
 from tests.support import ROOT, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def read(page):
@@ -35,6 +35,18 @@ def run_commands(script):
     return printed
 
 
+def alike(quoted, printed, close):
+    """The ends of a posterior band are simulated, and may move a little with the processor."""
+    ours, theirs = quoted.split(), printed.split()
+    if quoted == printed or not close or len(ours) != len(theirs) or ours[:-4] != theirs[:-4]:
+        return quoted == printed
+    try:
+        ends = [[float(each) for each in words[-4:]] for words in (ours, theirs)]
+    except ValueError:
+        return False
+    return ends[0] == pytest.approx(ends[1], abs=close * abs(ends[0][1] - ends[0][0]))
+
+
 def run_examples(text):
     """A block that starts with `# name.ext` is a file. A `text` block quotes lines of output."""
     blocks = re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
@@ -48,7 +60,11 @@ def run_examples(text):
         elif language == "sh":
             printed += run_commands(code)
         else:
-            assert set(code.splitlines()) <= set(printed.splitlines())
+            lines = printed.splitlines()
+            close = 0.02 if "band_lower" in code else 0
+            assert [
+                a for a in code.splitlines() if not any(alike(a, b, close) for b in lines)
+            ] == []
     assert "Failed" not in printed
 
 

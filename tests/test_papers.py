@@ -11,6 +11,10 @@ from npivsim.folders.finding import open_folder
 from npivsim.study.loading import bundled_studies, load_study
 from tests.support import ROOT, cli, number, rows, run
 
+#: What docs/tuning.md says of the designs that meet the bands' assumptions.
+LEAST_COVERAGE = 0.92
+CREDIBLE_FAILS = {"cusp", "six instruments", "one exogenous z", "wave in the error"}
+
 
 def test_hall_horowitz_table_1_agrees_on_another_seed(tmp_path):
     result = npivsim.run("hall_horowitz_2003", out=tmp_path, seed=1, jobs=1)
@@ -77,19 +81,34 @@ def test_committed_results_have_no_unexplained_difference_and_cover_as_stated():
     assert max(float(row["value"]) for row in ratios) <= 3
 
 
-def test_the_committed_evidence_shows_a_band_that_covers_and_a_slope_that_does_not_lean():
+def test_the_committed_evidence_shows_what_the_page_on_tuning_claims_of_the_bands():
     folder = ROOT / "results" / "tuning_and_coverage"
     tables = load_study("tuning_and_coverage").study.tables
-    found = rows(folder / "coverage.csv", estimator="pilot", target="phi", interval="bias_aware")
-    bands = {row["design"]: row for row in found}
-    for table in ("table1", "later_coverage"):
-        own = [bands[design] for design in tables[table].where["design"]]
-        assert fmean(float(row["coverage"]) for row in own) >= 0.95
-        # 200 replications can only show that no design is clearly under 0.90.
-        assert min(float(row["coverage"]) + 2 * float(row["mcse"]) for row in own) >= 0.90
-    assert max(float(bands[name]["coverage"]) for name in tables["broken"].where["design"]) < 0.5
-    twelve = tables["table1"].where["design"][:12]
-    assert geometric_mean(float(bands[design]["mean_length"]) for design in twelve) <= 1.1
+    names = "table1", "later_coverage", "awkward", "held_out", "broken"
+    development, later, awkward, held_out, broken = (tables[k].where["design"] for k in names)
+
+    def column(interval, name="coverage"):
+        found = rows(folder / "coverage.csv", estimator="pilot", target="phi", interval=interval)
+        return {row["design"]: float(row[name]) for row in found}
+
+    aware, credible = column("bias_aware"), column("credible")
+    for group in (development, later, awkward, held_out):
+        assert fmean(aware[design] for design in group) >= 0.98
+        assert min(aware[design] for design in group) >= LEAST_COVERAGE
+    assert min(each[design] for each in (aware, credible) for design in awkward + held_out) >= 0.93
+    assert {design for design in development + later if credible[design] < 0.9} == CREDIBLE_FAILS
+    assert max(aware[design] for design in broken) < 0.9
+    wide, narrow = (column(kind, "mean_length") for kind in ("bias_aware", "credible"))
+    assert geometric_mean(narrow[design] / wide[design] for design in development + later) <= 0.6
+    assert geometric_mean(wide[design] for design in development[:12]) <= 1.1
+
+
+def test_the_committed_evidence_shows_slopes_that_neither_lean_nor_jump_at_a_mass_point():
+    folder = ROOT / "results" / "tuning_and_coverage"
+    for estimator in ("pilot", "gaussian_process"):
+        cell = {"design": "censored", "estimator": estimator, "target": "derivative"}
+        # Of four points, so the error at the mass point alone is at most 0.2.
+        assert number(folder / "summary.csv", measure="mse", **cell) <= 0.2**2 / 4
     slope = {"design": "line", "estimator": "pilot", "target": "derivative"}
     assert number(folder / "summary.csv", measure="squared_bias", **slope) <= 0.07**2
     assert number(folder / "coverage.csv", "coverage", interval="sandwich", **slope) >= 0.85
