@@ -1,6 +1,7 @@
 """The tests and warnings of `fit` by name, so that a study can count how often each rejects."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -69,7 +70,9 @@ def regressions_for(method: Method, sample: Sample) -> Regressions | None:
         return None
     constant = not method.fits_a_line or vars(method)["intercept"]
     form = not method.fits_a_line, constant, instrumented
-    return latest(sample, "regressions", form, lambda: Regressions(sample, *form))
+    # The copy shares the columns but not the caches. Without it the sample would hold a reference
+    # to itself, and its kernel matrices would stay in memory until the garbage collector ran.
+    return latest(sample, "regressions", form, lambda: Regressions(copy(sample), *form))
 
 
 def effective_clusters(sample: Sample) -> int:
