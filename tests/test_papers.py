@@ -8,6 +8,7 @@ import pytest
 
 import npivsim
 from npivsim.folders.finding import open_folder
+from npivsim.report.advice import widest_contest
 from npivsim.study.loading import bundled_studies, load_study
 from tests.support import ROOT, cli, number, rows, run
 
@@ -118,3 +119,8 @@ def test_the_committed_gaussian_process_beats_the_published_errors_on_the_demand
     path = ROOT / "results" / "singh_sahani_gretton_2019" / "summary.csv"
     for estimator in ("Gaussian process", "Gaussian process, moments"):
         assert number(path, design="demand", estimator=estimator, measure="mean_log10_mse") < 3.096
+
+
+def test_the_report_of_all_committed_results_advises_from_the_study_of_many_designs():
+    studies = [open_folder(ROOT / "results" / name) for name in bundled_studies()]
+    assert widest_contest(studies)[0].study == load_study("comparison").study

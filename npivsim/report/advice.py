@@ -60,10 +60,11 @@ def widest_contest(studies: Sequence[Results]) -> tuple[Results, Contest] | None
     """Return the study that compares the most methods.
 
     Among several studies, one that follows a paper is passed over, as it has only that paper's
-    designs and rivals.
+    designs and rivals. A study of one design is the last resort, as it cannot say when to use what.
     """
     own = [each for each in studies if len(studies) == 1 or not each.study.citation]
     own.sort(key=lambda each: -len({entry.method for entry in each.study.estimators.values()}))
+    own.sort(key=lambda each: len(each.study.designs) == 1)
     return next(((each, found) for each in own if (found := contest(each))), None)
 
 
