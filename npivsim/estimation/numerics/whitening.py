@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npivsim.estimation.numerics.arrays import Array, Indices, quantiles
+from npivsim.estimation.numerics.arrays import Array, quantiles
 
 #: A direction whose square is below this share of the largest is taken for rounding.
 RANK_TOLERANCE = 1e-11
@@ -65,23 +65,3 @@ def whitening(products: Array, tolerance: float = RANK_TOLERANCE) -> Array:
     scale = np.sqrt(products.diagonal())
     scale[scale == 0] = 1
     return inverse_root(products / np.outer(scale, scale), tolerance) / scale[:, None]
-
-
-def ordered_whitening(products: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, Indices]:
-    """Return Gram-Schmidt's map from columns with these cross-products to orthonormal ones.
-
-    A column that adds less than `tolerance` of its own square is passed over. The positions of the
-    others come second.
-    """
-    factor, remainder = np.zeros_like(products), products.diagonal().copy()
-    kept: list[int] = []
-    for column, least in enumerate(tolerance * remainder):
-        if remainder[column] > least > 0:
-            rank = len(kept)
-            row = products[column] - factor[:rank, column] @ factor[:rank]
-            factor[rank] = row / np.sqrt(remainder[column])
-            remainder -= np.square(factor[rank])
-            kept.append(column)
-    transform = np.zeros((len(products), len(kept)))
-    transform[kept] = np.linalg.inv(np.triu(factor[: len(kept), kept]))
-    return transform, np.array(kept, dtype=np.intp)

@@ -9,17 +9,21 @@ each column adds would not do: many small losses multiply, until rounding decide
 import numpy as np
 
 from npivsim.estimation.numerics.arrays import Array, Indices
+from npivsim.estimation.numerics.cholesky import inverse_factor, leading_inverse_factor
+from npivsim.estimation.numerics.whitening import inverse_root
 
 _LIMIT = 1e6
 
 
 def in_order(products: Array) -> tuple[Array, Indices]:
     """Return Gram-Schmidt's directions, and the positions of the columns that gave one."""
-    lengths = _lengths(products)
-    products = products / np.outer(lengths, lengths)
-    directions = np.zeros_like(products)
-    kept = list(range(_leading(products, directions)))
-    for column in range(len(kept), len(products)):
+    lengths = _lengths(products)[:, None]
+    products = products / (lengths * lengths.T)
+    # One factorisation gives the directions before the first column that fails.
+    directions, leading = np.zeros(products.shape), leading_inverse_factor(products)
+    count = [*(np.square(leading).sum(axis=0) < _LIMIT).tolist(), False].index(False)
+    directions[:count, :count], kept = leading[:count, :count], list(range(count))
+    for column in range(count, len(products)):
         known = directions[:, : len(kept)]
         shared = products[column] @ known
         added, square = -known @ shared, products[column, column] - shared @ shared
@@ -27,7 +31,7 @@ def in_order(products: Array) -> tuple[Array, Indices]:
         if added @ added < _LIMIT * square:
             directions[:, len(kept)] = added / np.sqrt(square)
             kept.append(column)
-    return directions[:, : len(kept)] / lengths[:, None], np.array(kept, dtype=np.intp)
+    return directions[:, : len(kept)] / lengths, np.array(kept, dtype=np.intp)
 
 
 def extension(products: Array, known: Array, columns: Indices) -> Array:
@@ -36,23 +40,14 @@ def extension(products: Array, known: Array, columns: Indices) -> Array:
     rest = -known @ (known.T @ products[:, columns])
     rest[columns, np.arange(len(columns))] += 1
     scaled = rest * lengths
-    rest = np.linalg.solve(np.linalg.cholesky(scaled.T @ scaled), rest.T).T
-    values, vectors = np.linalg.eigh(rest.T @ products @ rest)
-    kept = values * _LIMIT > 1
-    return rest @ (vectors[:, kept] / np.sqrt(values[kept]))
+    rest = rest @ inverse_factor(scaled.T @ scaled)
+    products = rest.T @ products @ rest
+    root = leading_inverse_factor(products)
+    if len(root) < len(products) or np.square(root).sum() >= _LIMIT:
+        root = inverse_root(products, 1 / _LIMIT, unit=1)
+    return rest @ root
 
 
 def _lengths(products: Array) -> Array:
     squares = products.diagonal()
     return np.sqrt(np.where(squares > 0, squares, 1))
-
-
-def _leading(products: Array, directions: Array) -> int:
-    """Fill in the directions before the first column that fails, if one factorisation can."""
-    try:
-        inverse = np.triu(np.linalg.inv(np.linalg.cholesky(products).T))
-    except np.linalg.LinAlgError:
-        return 0
-    count = int(np.cumprod(np.square(inverse).sum(axis=0) < _LIMIT).sum())
-    directions[:, :count] = inverse[:, :count]
-    return count

@@ -19,7 +19,8 @@ import numpy as np
 
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array, Indices
-from npivsim.estimation.numerics.whitening import inverse_root, ordered_whitening, whitening
+from npivsim.estimation.numerics.cholesky import ordered_whitening, quick_whitening
+from npivsim.estimation.numerics.whitening import inverse_root, whitening
 from npivsim.estimation.posterior.directions import extension, in_order
 from npivsim.estimation.posterior.instruments import Instruments, ranks_of
 from npivsim.estimation.posterior.link import fitted_link, mass_points
@@ -117,7 +118,7 @@ class Evidence:
     def _flatten(self) -> None:
         """Take the line out of every curve, (4), and make the priors."""
         products, line, count, y = self._gram, self.regressors.line, self._count, self._y
-        root = whitening(products[np.ix_(line, line)])
+        root = quick_whitening(products[line][:, line])
         self._flat = np.eye(y)
         self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
         curves = self._flat[:, count:]
@@ -127,7 +128,7 @@ class Evidence:
         covariance *= np.outer(bends, bends)
         self.priors = PriorFamily(self.regressors.space, covariance)
         self._family = self.priors.family()
-        explained = products[y, :count] @ whitening(products[:count, :count])
+        explained = products[y, :count] @ quick_whitening(products[:count, :count])
         unexplained = max(float(products[y, y] - explained @ explained), 0) / self._sample.n
         self._unit = np.sqrt(unexplained + 1e-12)
         self._sizes = self._unit * SIZES

@@ -12,8 +12,8 @@ import numpy as np
 
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array, quantiles, row_blocks, row_products
+from npivsim.estimation.numerics.cholesky import quick_whitening
 from npivsim.estimation.numerics.smoothers import spread
-from npivsim.estimation.numerics.whitening import whitening
 from npivsim.estimation.solvers.span import WHOLE_ROWS, Columns, gram, side_by_side
 
 _SHARES = np.linspace(0, 1, 65)
@@ -136,7 +136,7 @@ class InstrumentFunctions:
 
         columns = Columns(sample, build)
         products, width = gram(columns), columns.width - len(roles.z)
-        roots = [whitening(products[:size, :size], 1e-9) for size in (self._linear, width)]
+        roots = [quick_whitening(products[:size, :size], 1e-9) for size in (self._linear, width)]
         coefficients = np.zeros((columns.width, len(roles.z)))
         for k, column in enumerate(products[width:]):
             total, scores = column[width + k], [column[: len(root)] @ root for root in roots]

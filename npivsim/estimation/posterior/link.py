@@ -11,7 +11,7 @@ import numpy as np
 
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array
-from npivsim.estimation.numerics.whitening import whitening
+from npivsim.estimation.numerics.cholesky import quick_whitening, solve_positive
 from npivsim.estimation.posterior.noise import Rows
 
 #: A z with no more values than this gets no link, which would use up one of its few bends.
@@ -48,7 +48,7 @@ def fitted_link(
     def adjusted(columns: Array) -> Array:
         return sample.adjusted(columns) if sample.effects else columns * root[:, None]
 
-    weights, basis = np.square(root), moments @ whitening(moments.T @ moments, 1e-9)
+    weights, basis = np.square(root), moments @ quick_whitening(moments.T @ moments, 1e-9)
     link = _likeliest(z, masses, weights, basis, adjusted)
     if link is None or link.gain <= (len(link.knots) - 2) * np.log(len(z)):
         return None
@@ -119,8 +119,10 @@ def _likeliest(
 def _minimiser(products: Array, counts: Array, rises: Array) -> Array:
     """Minimise a' products a / 2 - counts' ln a by Newton's method, from a = `rises`."""
     for _ in range(100):
-        descent = counts / rises - products @ rises
-        step = np.linalg.solve(products + np.diag(counts / np.square(rises)), descent)
+        pulls, curvature = counts / rises, products.copy()
+        curvature.flat[:: len(rises) + 1] += pulls / rises
+        descent = pulls - products @ rises
+        step = solve_positive(curvature, descent)
         rises = rises + step / max(1, -2 * (step / rises).min())
         if descent @ step < 1e-7:
             break

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from npivsim.estimation.numerics.arrays import Array, Indices
+from npivsim.estimation.numerics.cholesky import inverse_factor
 from npivsim.estimation.posterior.priors import Prior
 from npivsim.estimation.posterior.ridge_paths import RidgePaths
 
@@ -74,10 +75,10 @@ class Mixture:
         both = self._integrate_out(diffuse) @ self._both(moments)
         products, evidence = (both.T @ both)[None], np.zeros(1)
         if doubtful is not None:
-            roots = np.linalg.cholesky(doubtful.noises)
-            both = np.linalg.solve(roots, self._both(doubtful)[None])
+            whiten = np.array([inverse_factor(noise).T for noise in doubtful.noises])
+            both = whiten @ self._both(doubtful)
             extra = both.transpose(0, 2, 1) @ both
-            evidence = -extra[:, 0, 0] / 2 - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
+            evidence = -extra[:, 0, 0] / 2 + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
             evidence, products = evidence + np.log(doubtful.weights), products + extra
         self._problems = [prior.bordered.T @ products @ prior.bordered for prior in priors]
         self._paths = RidgePaths([one for some in self._problems for one in some], np.square(sizes))
@@ -158,7 +159,7 @@ class Mixture:
 
     def _integrate_out(self, diffuse: Array) -> Array:
         """Return the map that whitens the moments' noise plus what the first coefficients add."""
-        whiten = np.linalg.inv(np.linalg.cholesky(self._moments.noises[0]))
+        whiten = inverse_factor(self._moments.noises[0]).T
         design = whiten @ self._moments.design[:, : self._count] * diffuse
         left, values, right = np.linalg.svd(design, full_matrices=len(design) < self._count)
         damping = 1 / np.sqrt(1 + np.square(values))

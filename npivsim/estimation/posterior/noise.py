@@ -15,6 +15,7 @@ import numpy as np
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array, Indices
 from npivsim.estimation.numerics.bases import midpoints
+from npivsim.estimation.numerics.cholesky import solve_positive
 from npivsim.estimation.numerics.whitening import whitening
 from npivsim.estimation.posterior.instruments import is_binary
 from npivsim.estimation.solvers.span import WHOLE_ROWS, side_by_side
@@ -135,7 +136,7 @@ def _gamma_regression(terms: Array, response: Array, weights: Array, ridge: floa
     for _ in range(50):
         ratios = weights * response * np.exp(-logs)
         descent = (ratios - weights) @ terms - penalty @ coefficients
-        step = np.linalg.solve((terms.T * ratios) @ terms + penalty, descent)
+        step = solve_positive((terms.T * ratios) @ terms + penalty, descent)
         change = terms @ step
         largest = np.abs(change).max() + 1e-300
         damping = math.log1p(largest) / largest

@@ -11,7 +11,7 @@ import numpy as np
 
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.numerics.arrays import Array
-from npivsim.estimation.numerics.whitening import ordered_whitening
+from npivsim.estimation.numerics.cholesky import ordered_whitening
 from npivsim.estimation.posterior.space import Space
 
 #: Lengths of the Gaussian and of the Matern 3/2 processes: for one z in its spreads, and for

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.cholesky import lapack
 
 #: This share of the largest diagonal element is added to each, against rounding in an exact fit.
 _GUARD = 1e-14
@@ -19,8 +20,7 @@ class RidgePaths:
     """Each problem is the cross-products of the target, which is first, and its regressors."""
 
     def __init__(self, problems: Sequence[Array], squared_sizes: Array) -> None:
-        from scipy.linalg.lapack import dptsv, dsytrd
-
+        dsytrd, dptsv = lapack().dsytrd, lapack().dptsv
         # Householder's reduction leaves the target coupled to the first new regressor alone.
         self._reduced = [dsytrd(problem, lower=True)[:4] for problem in problems]
         widths = np.array([len(problem) - 1 for problem in problems])
@@ -43,8 +43,6 @@ class RidgePaths:
 
     def mean(self, problem: int, shares: Array) -> Array:
         """Return the sum of a problem's means at all sizes, each times its share."""
-        from scipy.linalg.lapack import dormqr
-
         reflections, _, _, factors = self._reduced[problem]
         rotated = shares @ self._solved[:, self._starts[problem] :][:, : len(factors)]
-        return np.asarray(dormqr("L", "N", reflections[1:, :-1], factors, rotated, 1)[0])
+        return np.asarray(lapack().dormqr("L", "N", reflections[1:, :-1], factors, rotated, 1)[0])
