@@ -12,7 +12,6 @@ A direction is held as its coefficients on the columns, so that only cross-produ
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -22,6 +21,7 @@ from npivsim.estimation.numerics.arrays import Array, Indices
 from npivsim.estimation.numerics.cholesky import ordered_whitening, quick_whitening
 from npivsim.estimation.numerics.whitening import inverse_root, whitening
 from npivsim.estimation.posterior.directions import extension, in_order
+from npivsim.estimation.posterior.first_fit import FirstFit
 from npivsim.estimation.posterior.instruments import Instruments, ranks_of
 from npivsim.estimation.posterior.link import fitted_link, mass_points
 from npivsim.estimation.posterior.mixture import Equations, Mixture
@@ -48,6 +48,7 @@ SIZES = np.geomspace(0.1, 3.0, 8)
 #: Prior SDs of the contamination's cubic, smooth and rough parts, in SDs of the error, (17). The
 #: last is about as large as the error itself.
 CONTAMINATIONS = ((0.03, 0.03, 0.015), (0.5, 0.03, 0.015), (0.5, 0.5, 0.05), (0.5, 0.03, 0.9))
+_CONTAMINATION_VARIANCES = np.square(CONTAMINATIONS).T
 #: Their prior weights. The last would otherwise take a sharp feature of phi for confounding.
 _CONTAMINATION_WEIGHTS = (1.0, 1.0, 1.0, 0.001)
 #: The chance that a function of w which predicts nothing is used.
@@ -75,7 +76,7 @@ class Evidence:
             self._moments = self._directions_of(np.arange(self._y))
         else:
             self._moments = self._screened(instruments.certain)
-        moments, residuals = self._first_residuals()
+        moments, residuals = self._first_fit()
         self._variance = self._mean_square(residuals)
         ranks = instruments.ranks if instruments else [ranks_of(z) for z in sample.z.T]
         #: The rows from which the links and the variance functions are fitted.
@@ -90,7 +91,9 @@ class Evidence:
         of_effects, count = self._noise_of_effects(residuals), self._moments.shape[1]
         self.noise.working[0] += of_effects
         self.noise.robust[:count, :count] += of_effects
-        self._corrected_moments = replace(moments, noises=self.noise.working[0][None])
+        self._corrected_moments = Equations(
+            moments[:, :-1], moments[:, -1], self.noise.working[0][None]
+        )
 
     def mixture(self, moments_only: bool, priors: list[Prior] | None = None) -> Mixture:
         """Return the posterior of the coefficients; `unflattened` turns those into the columns'."""
@@ -98,36 +101,37 @@ class Evidence:
         if self._doubtful is not None and not moments_only:
             doubtful = self._contaminated(self._doubtful)
         diffuse = self.regressors.diffuse
-        return Mixture(moments, doubtful, diffuse, priors or self._family, self._sizes)
+        return Mixture(moments, doubtful, diffuse, priors or self.priors.family(), self._sizes)
 
     def unflattened(self, coefficients: Array) -> Array:
         """Turn the mixture's coefficients, along the last axis, into the regressors'."""
-        return coefficients @ self._flat.T
+        return coefficients @ self._flat[:-1, :-1].T
 
     def _contaminated(self, directions: Array) -> Equations:
         """Return the equations (11), with the contamination (17) in their noise."""
-        plain = self._equations(directions, self.noise.working[1])
-        roots = [plain.design[:, self._count :] @ root for root in self.priors.of_contamination]
-        parts = np.array([root @ root.T for root in roots]) * self._variance
-        noises = plain.noises + np.tensordot(np.square(CONTAMINATIONS), parts, 1)
+        products = directions.T @ self._gram
+        plain = products[:, : self._y + 1] @ self._flat
+        roots = [plain[:, self._count : -1] @ root for root in self.priors.of_contamination]
+        parts = np.array([root @ root.T for root in roots]).T * self._variance
         # A link may be right or needless: its term has the mean and variance of a fair toss.
-        halves = directions.T @ self._gram @ self._padded(self._linked) / 2
-        target, noises = plain.target - halves.sum(axis=1), noises + halves @ halves.T
-        return Equations(plain.design, target, noises, _CONTAMINATION_WEIGHTS)
+        halves = products[:, : len(self._linked)] @ self._linked / 2
+        noises = (parts @ _CONTAMINATION_VARIANCES).T + (self.noise.working[1] + halves @ halves.T)
+        target = plain[:, -1] - halves.sum(axis=1)
+        return Equations(plain[:, :-1], target, noises, _CONTAMINATION_WEIGHTS)
 
     def _flatten(self) -> None:
         """Take the line out of every curve, (4), and make the priors."""
         products, line, count, y = self._gram, self.regressors.line, self._count, self._y
         root = quick_whitening(products[line][:, line])
-        self._flat = np.eye(y)
-        self._flat[line, count:] = -root @ (root.T @ products[line, count:y])
-        curves = self._flat[:, count:]
+        #: Turns the regressors, and y after them, into those whose curves are net of the line.
+        self._flat = np.eye(y + 1)
+        self._flat[line, count:y] = -root @ (root.T @ products[line, count:y])
+        curves = self._flat[:y, count:y]
         covariance = curves.T @ products[:y, :y] @ curves / self._sample.n
         # What is left of a curve that is a line at the sample's few values of z is rounding.
         bends = self._sample.n * covariance.diagonal() > 1e-11 * products.diagonal()[count:y]
         covariance *= np.outer(bends, bends)
         self.priors = PriorFamily(self.regressors.space, covariance)
-        self._family = self.priors.family()
         explained = products[y, :count] @ quick_whitening(products[:count, :count])
         unexplained = max(float(products[y, y] - explained @ explained), 0) / self._sample.n
         self._unit = np.sqrt(unexplained + 1e-12)
@@ -147,7 +151,7 @@ class Evidence:
         roles, scalar = sample.roles, self.regressors.space.dimensions <= 1
         linear = [1 + k for k, name in enumerate(roles.x + roles.z) if name not in roles.w]
         extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20))
-        smooth = self._flat[:, self._count :] @ self.priors.leading(extras[-1])
+        smooth = self._flat[:, self._count : -1] @ self.priors.leading(extras[-1])
         targets = self._padded(np.hstack([self._flat[:, linear], smooth]))
         scores, totals = directions.T @ products @ targets, targets.T @ products @ targets
         spare = sample.n - sample.absorbed - len(scores)
@@ -175,37 +179,16 @@ class Evidence:
         robust = score_products(sample, scores).diagonal()
         return np.maximum(robust / (self._mean_square(residual) + 1e-300), 1)[:, None]
 
-    def _equations(self, directions: Array, noises: Array) -> Equations:
-        products = self._padded(directions).T @ self._gram
-        return Equations(products[:, : self._y] @ self._flat, products[:, self._y], noises)
-
-    def _first_residuals(self) -> tuple[Equations, Array]:
-        """Return the moments (9) as (10) corrects them, and the residuals of the first fit."""
-        priors, diffuse = [Prior(self.priors.rough)], self.regressors.diffuse
-        plain = self._equations(self._moments, np.eye(self._moments.shape[1])[None])
-        equations, variance = plain, self._unit**2
-        for _ in range(3):
-            scaled = replace(equations, noises=variance * plain.noises)
-            mixture = Mixture(scaled, None, diffuse, priors, self._sizes)
-            mean = mixture.mean(mixture.shares())
-            residuals = self._padded(np.append(-self.unflattened(mean), 1))
-            variance = self._mean_square(residuals) + 1e-12
-            equations = self._corrected(plain, mean, residuals)
-        return equations, residuals
-
-    def _corrected(self, moments: Equations, mean: Array, residuals: Array) -> Equations:
-        """Take out of each regressor its regression on the residuals, as LIML does: (10).
-
-        That part moves with the noise along every direction, and so pulls the fit towards least
-        squares in proportion to the number of moments. The curves of one z keep theirs: their
-        priors hold them, and the correction would add more variance than it removes bias.
-        """
-        products = residuals @ self._gram
-        slopes = products[: self._y] @ self._flat / (products @ residuals + 1e-9)
-        if self.regressors.space.dimensions == 1:
-            slopes[self._count :] = 0
-        shift = np.outer(moments.target - moments.design @ mean, slopes)
-        return Equations(moments.design - shift, moments.target - shift @ mean, moments.noises)
+    def _first_fit(self) -> tuple[Array, Array]:
+        """Return the moments (9) as (10) corrects them, with y last, and the fit's residuals."""
+        regressors, flat = self.regressors, self._padded(self._flat)
+        several = regressors.space.dimensions != 1
+        fit = FirstFit(regressors.diffuse, self.priors.rough, self._sizes, several)
+        products = self._gram @ flat
+        moments, residuals = fit.corrected(
+            self._moments.T @ products, flat.T @ products, self._sample.n, self._unit**2
+        )
+        return moments, flat @ residuals
 
     def _add_controls(self, first_residuals: Array) -> None:
         """Add the squares and cubes of the first-stage residuals, and two steps at each mass."""
