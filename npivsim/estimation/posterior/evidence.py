@@ -101,7 +101,7 @@ class Evidence:
         if self._doubtful is not None and not moments_only:
             doubtful = self._contaminated(self._doubtful)
         diffuse = self.regressors.diffuse
-        return Mixture(moments, doubtful, diffuse, priors or self.priors.family(), self._sizes)
+        return Mixture(moments, doubtful, diffuse, priors or self.priors.family, self._sizes)
 
     def unflattened(self, coefficients: Array) -> Array:
         """Turn the mixture's coefficients, along the last axis, into the regressors'."""

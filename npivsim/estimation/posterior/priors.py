@@ -3,9 +3,12 @@
 Each is a root: it maps independent standard normals to the coefficients of a space's curves.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -63,44 +66,35 @@ def matern_5_2(distances: Array) -> Array:
     return (1 + steps * (1 + steps / 3)) * np.exp(-steps)
 
 
+#: A kernel and its length.
+Process = tuple[Callable[[Array], Array], float]
+_SMOOTH, _ROUGH, _ROUGHEST = (gaussian, 0.9), (matern_3_2, 1.5), (matern_3_2, 0.5)
+
+
 class PriorFamily:
     """The priors in one space. `covariance` is its curves' over the sample, net of a line."""
 
     def __init__(self, space: Space, covariance: Array) -> None:
         self._space, self._covariance = space, covariance
-        self._quadratic, self.cubic = self._polynomials()
-        self.smooth = self._process(gaussian, 0.9)
-        unscaled = self._unscaled_process(matern_3_2, 1.5)
-        self._rough_scale = self._scale(unscaled)
-        self.rough = unscaled / self._rough_scale
-
-    def family(self) -> list[Prior]:
-        """Return every prior that the posterior averages over."""
-        scalar = self._space.dimensions == 1
-        smooth = [
-            self.smooth if length == 0.9 else self._process(gaussian, length)
-            for length in _SMOOTH_LENGTHS[scalar]
-        ]
-        rough = [
-            self.rough if length == 1.5 else self._process(matern_3_2, length)
-            for length in _ROUGH_LENGTHS[scalar]
-        ]
-        if not scalar:
-            smooth.append(self._process(matern_5_2, 1.0))
-        return [
-            *(Prior(root, _POLYNOMIAL_WEIGHT) for root in (self._quadratic, self.cubic)),
-            *map(Prior, smooth),
-            *(Prior(root, roughness=1.0) for root in rough),
+        quadratic, self.cubic = self._polynomials()
+        scalar = space.dimensions == 1
+        smooth: list[Process] = [(gaussian, length) for length in _SMOOTH_LENGTHS[scalar]]
+        smooth += [] if scalar else [(matern_5_2, 1.0)]
+        rough = [(matern_3_2, length) for length in _ROUGH_LENGTHS[scalar]]
+        roots, scales = self._processes([*dict.fromkeys([_SMOOTH, *smooth, *rough, _ROUGHEST])])
+        self.smooth, self.rough, self._rough_scale = roots[_SMOOTH], roots[_ROUGH], scales[_ROUGH]
+        #: The roots of the contamination's cubic, smooth and rough parts.
+        self.of_contamination = self.cubic, self.smooth, roots[_ROUGHEST]
+        #: Every prior that the posterior averages over.
+        self.family = [
+            *(Prior(root, _POLYNOMIAL_WEIGHT) for root in (quadratic, self.cubic)),
+            *(Prior(roots[process]) for process in smooth),
+            *(Prior(roots[process], roughness=1.0) for process in rough),
             *(
-                Prior(np.hstack([share * self.rough, self.cubic]), roughness=share)
+                Prior(np.concatenate([share * self.rough, self.cubic], axis=1), roughness=share)
                 for share in _ROUGH_SHARES[scalar]
             ),
         ]
-
-    @cached_property
-    def of_contamination(self) -> tuple[Array, Array, Array]:
-        """The roots of the contamination's cubic, smooth and rough parts."""
-        return self.cubic, self.smooth, self._process(matern_3_2, 0.5)
 
     def unresolved(self, query: Query) -> Array:
         """Return the SD of the part of the `rough` process that lies between the space's nodes."""
@@ -121,25 +115,25 @@ class PriorFamily:
         root, kept = ordered_whitening(self._covariance[: len(degrees), : len(degrees)])
         root = np.eye(len(self._covariance), len(degrees)) @ root
         roots = [root[:, degrees[kept] <= degree] for degree in (2, 3)]
-        return [_not_empty(root / self._scale(root)) for root in roots]
+        return [_not_empty(root / math.sqrt(root.shape[1] or 1)) for root in roots]
 
-    def _process(self, kernel: Callable[[Array], Array], length: float) -> Array:
-        root = self._unscaled_process(kernel, length)
-        return root / self._scale(root)
-
-    def _unscaled_process(self, kernel: Callable[[Array], Array], length: float) -> Array:
-        covariance = kernel(self._space.distances / length)
-        covariance.flat[:: len(covariance) + 1] += _NUGGET
-        root = np.zeros((len(self._covariance), len(covariance)))
-        root[len(self._space.degrees) :] = self._space.interpolation @ np.linalg.cholesky(
-            covariance
-        )
-        return _not_empty(root)
-
-    def _scale(self, root: Array) -> float:
-        variance = np.vdot(root, self._covariance @ root)
+    def _processes(
+        self, processes: Sequence[Process]
+    ) -> tuple[dict[Process, Array], dict[Process, float]]:
+        """Return the root of each, and the SD over the sample by which that was divided."""
+        space, first = self._space, len(self._space.degrees)
+        stacks = [
+            kernel(space.distances / np.array([[[length]] for _, length in alike]))
+            for kernel, alike in groupby(processes, key=itemgetter(0))
+        ]
+        covariances = np.concatenate(stacks) + _NUGGET * np.eye(len(space.distances))
+        local = space.interpolation @ np.linalg.cholesky(covariances)
+        variances = (local * (self._covariance[first:, first:] @ local)).sum(axis=(1, 2))
         # Where z has two values, nothing is left of any curve once the line is taken out.
-        return float(np.sqrt(variance)) if variance > 1e-9 else 1.0
+        scales = np.sqrt(np.where(variances > 1e-9, variances, 1))
+        roots = np.zeros((len(local), len(self._covariance), local.shape[2] or 1))
+        roots[:, first:, : local.shape[2]] = local / scales[:, None, None]
+        return dict(zip(processes, roots, strict=True)), dict(zip(processes, scales, strict=True))
 
 
 def _not_empty(root: Array) -> Array:
