@@ -106,12 +106,11 @@ class Mixture:
 
     def mean(self, shares: Array) -> Array:
         """Return the mean of the coefficients, given the probabilities of the mixture's parts."""
-        curves = sum(
-            self._priors[prior].root
-            @ self._paths.mean(prior * shares.shape[1] + level, shares[prior, level])
-            for prior, level in _likely(shares)
-        )
-        return self._completed(np.asarray(curves))
+        likely, levels = _likely(shares), shares.shape[1]
+        problems = [prior * levels + level for prior, level in likely]
+        means = self._paths.means(shares.reshape(-1, shares.shape[2]), problems)
+        roots = np.concatenate([self._priors[prior].root for prior, _ in likely], axis=1)
+        return self._completed(roots @ np.concatenate(means))
 
     def components(self, shares: Array) -> list[tuple[Component, Array]]:
         """Return the components that matter, each with the probabilities of its sizes."""
@@ -155,7 +154,7 @@ class Mixture:
         return self._components[prior, level]
 
     def _both(self, equations: Equations) -> Array:
-        return np.column_stack([equations.target, equations.design[:, self._count :]])
+        return np.concatenate([equations.target[:, None], equations.design[:, self._count :]], 1)
 
     def _integrate_out(self, diffuse: Array) -> Array:
         """Return the map that whitens the moments' noise plus what the first coefficients add."""

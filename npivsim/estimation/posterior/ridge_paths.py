@@ -5,7 +5,7 @@ is (P + I / tau^2)^-1 s. Reducing P to a tridiagonal matrix serves all tau, as i
 would, in a sixth of the time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -23,8 +23,9 @@ class RidgePaths:
         dsytrd, dptsv = lapack().dsytrd, lapack().dptsv
         # Householder's reduction leaves the target coupled to the first new regressor alone.
         self._reduced = [dsytrd(problem, lower=True)[:4] for problem in problems]
-        widths = np.array([len(problem) - 1 for problem in problems])
-        self._starts = starts = widths.cumsum() - widths
+        self._widths = widths = np.array([len(problem) - 1 for problem in problems])
+        starts = widths.cumsum() - widths
+        self._starts = starts.tolist()
         diagonal = np.concatenate([reduced[1][1:] for reduced in self._reduced])
         diagonal += _GUARD * np.maximum.reduceat(diagonal, starts).repeat(widths)
         beside = np.concatenate([reduced[2] for reduced in self._reduced])
@@ -41,8 +42,12 @@ class RidgePaths:
         #: The log marginal likelihood over that of no regressor, by problem and size.
         self.gains: Array = np.add.reduceat(terms, starts, axis=1).T / 2
 
-    def mean(self, problem: int, shares: Array) -> Array:
-        """Return the sum of a problem's means at all sizes, each times its share."""
-        reflections, _, _, factors = self._reduced[problem]
-        rotated = shares @ self._solved[:, self._starts[problem] :][:, : len(factors)]
-        return np.asarray(lapack().dormqr("L", "N", reflections[1:, :-1], factors, rotated, 1)[0])
+    def means(self, shares: Array, wanted: Iterable[int]) -> list[Array]:
+        """Return, for each wanted problem, the sum of its means at all sizes times their shares."""
+        dormqr, means = lapack().dormqr, []
+        rotated = (shares.T.repeat(self._widths, axis=1) * self._solved).sum(axis=0)
+        for problem in wanted:
+            (reflections, _, _, factors), start = self._reduced[problem], self._starts[problem]
+            part = rotated[start : start + len(factors)]
+            means.append(dormqr("L", "N", reflections[1:, :-1], factors, part, 1)[0])
+        return means
