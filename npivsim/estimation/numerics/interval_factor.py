@@ -17,6 +17,7 @@ WIDEST = 20
 # The rule's error is 2 exp(-pi^2 / (2 spacing^2)) = 1e-15, and less mass lies beyond the reach.
 _SPACING, _REACH = 0.375, 4.1
 _LEFT_OUT = 1e-14
+_DOUBLINGS = np.multiply.outer(2.0 ** np.arange(6), [[1], [-1]])
 
 
 def interval_factor(values: Array) -> Array | None:
@@ -24,26 +25,34 @@ def interval_factor(values: Array) -> Array | None:
     low, high = values.min(), values.max()
     if not 0 < high - low <= WIDEST:
         return None
-    nodes, rotation = _directions(math.ceil(2 * (high - low)) / 2)
-    return _bumps(values - (low + high) / 2, nodes) @ rotation
+    rotation = _directions(math.ceil(2 * (high - low)) / 2)
+    return _powers(values - (low + high) / 2, len(rotation) // 2).T @ rotation
 
 
-def _bumps(values: Array, nodes: Array) -> Array:
-    exponent = np.subtract.outer(values, nodes)
-    exponent *= exponent
-    # Smaller values would lead to subnormal numbers, which are slow.
-    np.minimum(exponent, 300.0, out=exponent)
-    return np.exp(np.negative(exponent, out=exponent), out=exponent)
+def _powers(values: Array, count: int) -> Array:
+    """Return the bumps times exp(t^2), in a row for each t = 0, -0, h, -h, ... up to `count` pairs.
+
+    With h the spacing, they are exp(-a^2) times powers of exp(2 a h), which doubling finds quickly.
+    """
+    powers, known = np.empty((count, 2, len(values))), 1
+    powers[0] = np.exp(-values * values)
+    for step in np.exp(_DOUBLINGS[: (count - 1).bit_length()] * (2 * _SPACING * values)):
+        np.multiply(powers[: min(known, count - known)], step, out=powers[known : 2 * known])
+        known *= 2
+    return powers.reshape(2 * count, len(values))
 
 
 @cache
-def _directions(width: float) -> tuple[Array, Array]:
-    """Return the nodes, and the rotation times the root of the rule's weight."""
+def _directions(width: float) -> Array:
+    """Return the map from `_powers` to the factor."""
     count = math.ceil((width / 2 + _REACH) / _SPACING)
-    nodes: Array = _SPACING * np.arange(-count, count + 1, dtype=np.float64)
-    root = (2 * _SPACING**2 / math.pi) ** 0.25
+    nodes = _SPACING * np.outer(np.arange(count + 1), [1, -1]).ravel()
+    # The node at zero comes twice, so each has half its weight.
+    root = (2 * _SPACING**2 / math.pi) ** 0.25 * np.where(nodes == 0, math.sqrt(0.5), 1)
     # Chebyshev points weight the ends, where the error would otherwise be largest.
-    probes = width / 2 * np.cos(np.linspace(0, math.pi, 2 * len(nodes)))
-    left, sizes, right = np.linalg.svd(root * _bumps(probes, nodes), full_matrices=False)
+    probes = width / 2 * np.cos(np.linspace(0, math.pi, 4 * count + 2))
+    bumps = np.exp(-np.minimum(np.square(probes[:, None] - nodes), 300))
+    left, sizes, right = np.linalg.svd(root * bumps, full_matrices=False)
     left_out = np.square(left * sizes)[:, ::-1].cumsum(axis=1).max(axis=0)
-    return nodes, root * right[: np.count_nonzero(left_out > _LEFT_OUT)].T.copy()
+    kept = right[: np.count_nonzero(left_out > _LEFT_OUT)]
+    return np.ascontiguousarray((root * np.exp(-nodes * nodes) * kept).T)
