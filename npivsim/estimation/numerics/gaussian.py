@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -35,29 +36,26 @@ _LOWEST_EXPONENT = -300.0
 
 def log_kernel(first: Array, second: Array) -> Array:
     """Return -|a_i - b_j|^2 / 2 for the rows a_i of `first` and b_j of `second`."""
-    left, right = _lifted(first), _lifted(second)
-    if min(left[:, -1].min(initial=0), right[:, -1].min(initial=0)) > _FARTHEST:
-        return left @ _partner(right)
-    total = np.zeros((len(first), len(second)))
-    for column in range(first.shape[1]):
-        difference = np.subtract.outer(first[:, column], second[:, column])
-        difference *= difference
-        total += difference
+    if first.shape[1] != 1:
+        (left, _, own), (_, right, other) = _lifted(first), _lifted(second)
+        if min(own, other) > _FARTHEST:
+            return left @ right
+    squares = (np.square(a[:, None] - b) for a, b in zip(first.T, second.T, strict=True))
+    total = reduce(iadd, squares)
     total *= -0.5
     return total
 
 
-def _lifted(points: Array) -> Array:
-    """Return rows (a, 1, -|a|^2 / 2), so that one matrix product gives every -|a - b|^2 / 2."""
-    lifted = np.ones((len(points), points.shape[1] + 2))
-    lifted[:, :-2] = points
-    lifted[:, -1] = -0.5 * np.einsum("ij,ij->i", points, points)
-    return lifted
+def _lifted(points: Array) -> tuple[Array, Array, float]:
+    """Return rows (a, 1, c) and columns (a, c, 1), where c = -|a|^2 / 2, and the least c.
 
-
-def _partner(lifted: Array) -> Array:
-    """Return columns (b, -|b|^2 / 2, 1)."""
-    return lifted.T[[*range(lifted.shape[1] - 2), -1, -2]]
+    One matrix product of such rows and columns gives every -|a - b|^2 / 2.
+    """
+    lifted = np.empty((2, points.shape[1] + 2, len(points)))
+    lifted[:, :-2] = points.T
+    lifted[0, -2] = lifted[1, -1] = 1
+    lifted[0, -1] = lifted[1, -2] = halves = np.square(lifted[0, :-2]).sum(axis=0) / -2
+    return lifted[0].T, lifted[1], halves.min(initial=0)
 
 
 def exponentiate(exponent: Array) -> Array:
@@ -96,8 +94,7 @@ class GaussianMatrix:
 
     def _tiles(self) -> Iterator[tuple[slice, slice, Array]]:
         """Yield K on and below its diagonal, one block of rows at a time, in tiles."""
-        points, left = self.points, _lifted(self.points)
-        right, near = _partner(left), left[:, -1].min() > _FARTHEST
+        points, (left, right, least) = self.points, _lifted(self.points)
         height = -(-len(points) // -(-len(points) // _TILE_ROWS))
         for start in track(range(0, len(points), height), "row blocks"):
             rows = slice(start, start + height)
@@ -105,18 +102,22 @@ class GaussianMatrix:
                 slice(k, min(k + _TILE_COLUMNS, start)) for k in range(0, start, _TILE_COLUMNS)
             )
             for others in (*before, rows):
-                tile = (
-                    left[rows] @ right[:, others]
-                    if near
-                    else log_kernel(points[rows], points[others])
-                )
-                yield rows, others, exponentiate(tile)
+                if 4 * least > _LOWEST_EXPONENT:  # That bounds every exponent.
+                    tile = left[rows] @ right[:, others]
+                    yield rows, others, np.exp(tile, out=tile)
+                elif least > _FARTHEST:
+                    yield rows, others, exponentiate(left[rows] @ right[:, others])
+                else:
+                    yield rows, others, kernel(points[rows], points[others])
 
     @cached_property
     def _distinct(self) -> "_DistinctRows | None":
         """The same matrix by its distinct rows, where so many repeat as in a bootstrap resample."""
         n = len(self.points)
-        if n < _WORTH_SORTING or np.count_nonzero(np.diff(np.sort(self.points[:, 0]))) > 0.8 * n:
+        if n < _WORTH_SORTING:
+            return None
+        first = np.sort(self.points[:, 0])
+        if np.count_nonzero(first[1:] != first[:-1]) > 0.8 * n:
             return None
         order = np.lexsort(self.points.T)
         ordered = self.points[order]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,11 +33,11 @@ class NormalGram:
         the covariance grows until no squared distance exceeds 4 log n + 2 (dimensions - 1).
         """
         n, dimensions = data.shape
-        origin = data.mean(axis=0)
+        origin = data.sum(axis=0) / n
         scaled = (data - origin) / bandwidth
         covariance = inflation * (scaled.T @ scaled) / (n - 1)
         if widen:
-            farthest = _squared_distance(scaled, covariance).max()
+            farthest = np.vecdot(scaled @ np.linalg.inv(covariance), scaled).max()
             covariance *= max(1, farthest / (4 * math.log(n) + 2 * (dimensions - 1)))
         return cls(origin, bandwidth, scaled, covariance)
 
@@ -44,12 +45,12 @@ class NormalGram:
         """Return K_h(data_j - t) / p(t) for each t in `points`, shape (points, n)."""
         scaled = (points - self.origin) / self.bandwidth
         exponent = log_kernel(scaled, self.scaled)
-        exponent += self._log_ratio(scaled)[:, None]
+        exponent += self._log_ratio(scaled)
         return np.exp(exponent, out=exponent)
 
     def at_points(self, scale: float = 1.0) -> WeightedKernel:
         """Return scale K_h(data_i - data_j) / p(data_i)."""
-        left = scale * np.exp(self._log_ratio(self.scaled))[:, None]
+        left = scale * np.exp(self._log_ratio(self.scaled))
         return WeightedKernel(GaussianMatrix(self.scaled), left, np.ones_like(left))
 
     def exact(self, name: str, scale: float = 1.0) -> WeightedKernel:
@@ -59,23 +60,26 @@ class NormalGram:
         |covariance| / sqrt(2^d |D|) s(a) s(b) exp(-(a - b)'(I / 2 + D^-1 / 4)(a - b) / 2),
         where s(a) = exp(a'D^-1 a / 4). It is finite only if D is positive definite.
         """
-        identity = np.eye(len(self.covariance))
-        reduced = self.covariance - identity / 2
-        if np.linalg.eigvalsh(reduced)[0] <= 0:
+        variances, axes = np.linalg.eigh(self.covariance)
+        reduced = variances - 0.5
+        if reduced[0] <= 0:
             raise EstimationError(
                 f"the exact integral over {name} diverges: half the squared bandwidth exceeds a "
                 f"variance of the normal density fitted to {name}. Use a smaller bandwidth_{name}."
             )
-        log_constant = np.linalg.slogdet(self.covariance)[1] - np.linalg.slogdet(2 * reduced)[1] / 2
-        side = np.exp(_squared_distance(self.scaled, reduced) / 4 + log_constant / 2)[:, None]
-        root = np.linalg.cholesky(identity / 2 + np.linalg.inv(reduced) / 4)
-        return WeightedKernel(GaussianMatrix(self.scaled @ root), scale * side, side)
+        turned, log_constant = self.scaled @ axes, np.log(variances**2 / (2 * reduced)).sum() / 4
+        side = np.exp(np.square(turned) @ (0.25 / reduced[:, None]) + log_constant)
+        matrix = GaussianMatrix(turned * np.sqrt(0.5 + 0.25 / reduced))
+        return WeightedKernel(matrix, scale * side, side)
 
     def _log_ratio(self, scaled: Array) -> Array:
-        """Return log(K_h(0) / p(t))."""
-        log_determinant = np.linalg.slogdet(self.covariance)[1]
-        return (_squared_distance(scaled, self.covariance) + log_determinant) / 2
+        """Return log(K_h(0) / p(t)), as a column."""
+        form, constant = self._log_density
+        return (scaled @ form * scaled).sum(axis=1, keepdims=True) + constant
 
-
-def _squared_distance(points: Array, covariance: Array) -> Array:
-    return np.einsum("ij,ij->i", points @ np.linalg.inv(covariance), points)
+    @cached_property
+    def _log_density(self) -> tuple[Array, float]:
+        """Half the inverse of the covariance, and half the logarithm of its determinant."""
+        if len(self.covariance) == 1 and self.covariance[0, 0] > 0:
+            return 0.5 / self.covariance, math.log(self.covariance[0, 0]) / 2
+        return np.linalg.inv(self.covariance) / 2, np.linalg.slogdet(self.covariance)[1] / 2
