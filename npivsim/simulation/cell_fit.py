@@ -141,7 +141,7 @@ class CellFitter:
             started = time.perf_counter()
             result = estimate(sample, self.method, self._request_on(sample), replication.randomness)
             fitted = result.fitted
-            row[self._layout.estimates] = fitted.reported
+            row[self._layout.estimates], flags = fitted.reported, fitted.fit.flags
             seconds = time.perf_counter() - started
         except DesignError:
             raise
@@ -153,7 +153,7 @@ class CellFitter:
             draws.note(SECONDS_ALONE, index, seconds)
         if self.cell.tuned:
             row[self._layout.tuning] = self._chosen(fitted.method)
-        draws.warn(index, fitted.fit.flags)
+        draws.warn(index, flags)
         if self._request.may_omit:
             draws.warn(index, self._omissions(fitted))
         for name, bounds in result.bounds.items():

@@ -11,7 +11,8 @@ the Landweber-Fridman filter in the place of Tikhonov's.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -173,14 +174,20 @@ class _WeightedOperator(Operator):
             operator = self._build(efficient_gram(self._w, fit.residuals(), method))
             filter = method.filter(operator.spectrum)
             fit = operator.filtered(filter)
-        alpha = 1 / filter.at_zero  # For Landweber-Fridman, the alpha that regularises as much.
-        if not fit.flags and np.abs(operator.spectrum.core).max(initial=0) > 1e11 * alpha:
-            fit = replace(fit, flags=(FEW_DIGITS,))
-        # The point matrices are not positive semi-definite; the exact ones are.
-        if method.integration == "point" and any(operator.spectrum.eigenvalues < -alpha / 2):
-            flag = NEAR_POLE if method.iterations is None else DIVERGING
-            return replace(fit, flags=(*fit.flags, flag))
+        fit.find_flags = partial(_flags, fit.find_flags(), method, operator.spectrum, filter)
         return fit
+
+
+def _flags(
+    of_weights: tuple[str, ...], method: FlorensJohannes, spectrum: Spectrum, filter: Filter
+) -> tuple[str, ...]:
+    alpha = 1 / filter.at_zero  # For Landweber-Fridman, the alpha that regularises as much.
+    lost = np.abs(spectrum.core).max(initial=0) > 1e11 * alpha
+    flags = of_weights or ((FEW_DIGITS,) if lost else ())
+    # The point matrices are not positive semi-definite; the exact ones are.
+    if method.integration == "point" and (spectrum.eigenvalues < -alpha / 2).any():
+        return *flags, NEAR_POLE if method.iterations is None else DIVERGING
+    return flags
 
 
 def efficient_gram(w: Array, residuals: Array, method: FlorensJohannes) -> WeightedKernel:

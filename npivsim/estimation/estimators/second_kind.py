@@ -65,8 +65,11 @@ def solve_second_kind(
         fit = with_linear_part(operator, filter, sample.x, _less(on_z).apply_transposed(rough).T)
     else:
         fit = operator.filtered(filter)
-    singular = operator.spectrum.has_eigenvalue_near(-1, 1e-4)
-    return replace(fit, flags=(NEARLY_SINGULAR,)) if singular else fit
+
+    def find_flags() -> tuple[str, ...]:
+        return (NEARLY_SINGULAR,) if operator.spectrum.has_eigenvalue_near(-1, 1e-4) else ()
+
+    return replace(fit, find_flags=find_flags)
 
 
 def _less(other: LinearMap) -> LinearMap:

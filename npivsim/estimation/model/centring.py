@@ -74,8 +74,11 @@ class CentredFit(Fit):
 
     def __init__(self, inner: Fit, operator: CentredOperator) -> None:
         self.inner, self._operator = inner, operator
-        self.beta, self.flags, self.width = inner.beta, inner.flags, inner.width
-        self.extras = inner.extras
+        self.beta, self.width, self.extras = inner.beta, inner.width, inner.extras
+
+    @cached_property
+    def flags(self) -> tuple[str, ...]:
+        return self.inner.flags
 
     @cached_property
     def _level(self) -> float:

@@ -6,6 +6,7 @@ coefficients are mapped back. Which columns are redundant is decided before, on 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -132,7 +133,11 @@ class RestoredFit(Fit):
 
     def __init__(self, inner: Fit, change: Conditioned) -> None:
         self.inner, self._change = inner, change
-        self.beta, self.flags, self.width = change.beta(inner.beta), inner.flags, inner.width
+        self.beta, self.width = change.beta(inner.beta), inner.width
+
+    @cached_property
+    def flags(self) -> tuple[str, ...]:
+        return self.inner.flags
 
     def curve(self, query: Query) -> Array:
         return self._change.curve(self.inner.beta, self.inner.curve(query), query)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
@@ -39,8 +40,6 @@ class Fit(ABC):
     #: Whether there is a `stated_band`, and whether it is meant to hold the whole curve at once.
     has_stated_band: bool = False
     band_is_simultaneous: bool = False
-    #: Numerical trouble that leaves the estimate standing but that the user should hear of.
-    flags: tuple[str, ...] = ()
     #: The numbers that `curve` needs for each point, where they are few. None stands for n.
     width: int | None = None
     #: The method's own tests, and further numbers such as a penalty that it chose, by name.
@@ -50,6 +49,14 @@ class Fit(ABC):
     functionals: Mapping[str, OwnEstimate] = MappingProxyType({})
     #: Those of "beta" and "phi" that a method which estimates only functionals gives as NaN.
     omitted: tuple[str, ...] = ()
+
+    @cached_property
+    def flags(self) -> tuple[str, ...]:
+        """Numerical trouble that leaves the estimate standing but that the user should hear of.
+
+        It is looked for only when it is asked for, as it is not of a resample or a candidate.
+        """
+        return ()
 
     @abstractmethod
     def curve(self, query: Query) -> Array:
@@ -139,7 +146,11 @@ class LinearFit(Fit):
     basis: Basis
     fitted: Callable[[], Array]
     pull_back: Callable[[Array], tuple[Array, Array]]
-    flags: tuple[str, ...] = ()
+    find_flags: Callable[[], tuple[str, ...]] = tuple
+
+    @cached_property
+    def flags(self) -> tuple[str, ...]:
+        return self.find_flags()
 
     def curve(self, query: Query) -> Array:
         return self.basis.rows(query) @ self.coefficients

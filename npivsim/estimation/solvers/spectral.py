@@ -52,9 +52,9 @@ class SpectralOperator(Operator):
         self.right = regressor_gram.right
         self._source, self._flags = source or instrument_gram, flags
         self._phi_at_sample = phi_at_sample or regressor_gram.apply
-        outcomes = np.column_stack([sample.y, sample.x])
+        outcomes = np.concatenate([sample.y[:, None], sample.x], axis=1)
         if source is None:  # One pass over Gw serves both.
-            both = instrument_gram.apply(np.hstack([outcomes, regressor_gram.left]))
+            both = instrument_gram.apply(np.concatenate([outcomes, regressor_gram.left], axis=1))
             self.smoothed, pushed = both[:, : outcomes.shape[1]], both[:, outcomes.shape[1] :]
             self.pushed, core = _matrix_map(pushed), self.right.T @ pushed
         else:
@@ -103,7 +103,7 @@ class SpectralOperator(Operator):
             self.basis,
             lambda: self.x @ beta + self._phi_at_sample(coefficients[:, None])[:, 0],
             lambda rows: self._pull_back(filter, moments, duals[:, 1:], rows),
-            self._flags,
+            lambda: self._flags,
         )
 
     def for_outcome(self, y: Array) -> "SpectralOperator":
