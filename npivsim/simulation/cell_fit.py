@@ -15,7 +15,7 @@ from npivsim.estimation.intervals.bootstrap import wald_p_value
 from npivsim.estimation.intervals.interval import Bounds, PointEstimates, Randomness
 from npivsim.estimation.intervals.registry import INTERVALS
 from npivsim.estimation.intervals.request import Averages, Functional, Request
-from npivsim.estimation.intervals.scores import sandwich_wald_p_value
+from npivsim.estimation.intervals.scores import sandwich_wald_p_values
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.model.method import Method
 from npivsim.estimation.model.sample import Roles, Sample
@@ -201,9 +201,9 @@ class CellFitter:
                 covariance = fitted.scores[:count] @ fitted.scores[:count].T
             else:  # A plugin states no covariances, so it can test only one coefficient.
                 covariance = np.diag(fitted.errors[:count] ** 2) * (1 if count == 1 else np.nan)
-            for position, null in enumerate(nulls):
-                distance = fitted.numbers[:count] - null
-                p_value = sandwich_wald_p_value(distance, covariance, fitted.sample)
+            distances = fitted.numbers[:count] - np.array(nulls)
+            of_nulls = sandwich_wald_p_values(distances, covariance, fitted.sample)
+            for position, p_value in enumerate(of_nulls):
                 draws.note(f"{SANDWICH_WALD}{position}", index, p_value)
 
     def _store(

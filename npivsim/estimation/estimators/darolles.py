@@ -25,7 +25,7 @@ from npivsim.estimation.model.options import (
     per_column,
     whole,
 )
-from npivsim.estimation.model.sample import Roles, Sample, remembered
+from npivsim.estimation.model.sample import Roles, Sample, latest, remembered
 from npivsim.estimation.model.unit_interval import require_unit_interval
 from npivsim.estimation.numerics.arrays import Array
 from npivsim.estimation.numerics.filters import Filter, Spectrum
@@ -173,6 +173,10 @@ class Darolles(NormalizingMethod, Scanning):
         return {f"eigenvalue_{j}": float(value) for j, value in enumerate(values, start=1)}
 
     def _spectral_operator(self, sample: Sample) -> SpectralOperator:
+        """The residual rule and the fit that follows it share one."""
+        return latest(sample, "darolles", self.operator_key(), lambda: self._built_operator(sample))
+
+    def _built_operator(self, sample: Sample) -> SpectralOperator:
         smoother, on_z, basis = self._regressor_side(sample)
         on_w = remembered(
             sample, self._key("w", self.bandwidth_w), lambda: self._instrument_side(sample.w)

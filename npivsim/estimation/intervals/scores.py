@@ -50,17 +50,19 @@ def uniform_critical_value(scored: Array, level: float, generator: np.random.Gen
     return float(quantiles(np.abs(draws).max(axis=1), level))
 
 
-def sandwich_wald_p_value(distance: Array, covariance: Array, sample: Sample) -> float:
-    """Return the p-value of estimate - null: chi-squared, or F where there are clusters."""
+def sandwich_wald_p_values(distances: Array, covariance: Array, sample: Sample) -> Array:
+    """Return the p-value of each row of estimate - null: chi-squared, or F with clusters."""
     from scipy.special import chdtrc, fdtrc
 
-    scale, count = np.sqrt(covariance.diagonal()), len(distance)
+    scale, count = np.sqrt(covariance.diagonal()), len(covariance)
     if not (np.isfinite(covariance).all() and scale.all()):
-        return np.nan
-    root = inverse_root(covariance / np.outer(scale, scale))
-    if root.shape[1] < count:
-        return np.nan
-    statistic = np.square(distance / scale @ root).sum()
+        return np.full(len(distances), np.nan)
+    scores = distances / scale
+    if count > 1:
+        scores = scores @ inverse_root(covariance / np.outer(scale, scale))
+    if scores.shape[1] < count:
+        return np.full(len(distances), np.nan)
+    statistics = np.square(scores).sum(axis=1)
     if sample.clusters is None:
-        return float(chdtrc(count, statistic))
-    return float(fdtrc(count, sample.cluster_count - 1, statistic / count))
+        return np.asarray(chdtrc(count, statistics))
+    return np.asarray(fdtrc(count, sample.cluster_count - 1, statistics / count))

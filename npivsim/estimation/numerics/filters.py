@@ -95,29 +95,44 @@ class IteratedTikhonov:
         return filtered, quotient
 
 
+class _GeometricSums:
+    """f = rate times the sum of (1 - rate lambda)^k over k < terms, for any number of terms."""
+
+    def __init__(self, values: Array, vectors: Array, rate: float) -> None:
+        self.rate, self._vectors = rate, vectors
+        self._shares = np.where(values == 0, 1e-100, rate * values)[:, None]
+        #: The shares from this position on are too large for the logarithm of one less them.
+        self._large = int(np.count_nonzero(self._shares < 0.9))
+        self._logarithms = np.log1p(-np.minimum(self._shares, 0.9))
+
+    def apply(self, terms: Array | float, columns: Array) -> tuple[Array, Array]:
+        """Return f(S) and g(S) times the columns. `terms` may have the shape (filters, 1, 1)."""
+        shares, large = self._shares, self._large
+        fallen = np.expm1(terms * self._logarithms)
+        if large < len(shares):
+            fallen[..., large:, :] = (1 - shares[large:]) ** terms - 1
+        total = fallen / -shares
+        # Near zero the difference cancels, and the first two terms of its series serve.
+        pairs = terms * (terms - 1) / 2
+        series = pairs * (terms - 2) / 3 * shares - pairs
+        slope = np.where(np.abs(shares) < 1e-5 / terms, series, (total - terms) / shares)
+        scores = self._vectors.T @ columns * self.rate
+        return self._vectors @ (total * scores), self._vectors @ (self.rate * slope * scores)
+
+
 @dataclass(frozen=True)
 class SymmetricLandweber:
-    """f = rate times the sum of (1 - rate lambda)^k over k < terms, on a symmetric core."""
+    """Landweber's filter on a symmetric core."""
 
-    values: Array
-    vectors: Array
-    rate: float
+    sums: _GeometricSums
     terms: int
 
     @property
     def at_zero(self) -> float:
-        return self.rate * self.terms
+        return self.sums.rate * self.terms
 
     def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
-        return self.apply_at(self.rate, float(self.terms), columns)
-
-    def apply_at(
-        self, rate: Array | float, terms: Array | float, columns: Array
-    ) -> tuple[Array, Array]:
-        """Apply it at another rate and number of terms, or at stacks of shape (filters, 1, 1)."""
-        total, slope = _geometric_sums(rate * self.values[:, None], terms)
-        scores = self.vectors.T @ columns
-        return self.vectors @ (rate * total * scores), self.vectors @ (rate**2 * slope * scores)
+        return self.sums.apply(float(self.terms), columns)
 
 
 @dataclass(frozen=True)
@@ -137,9 +152,9 @@ class MatrixFilter:
 def apply_each(filters: Sequence[Filter], columns: Array) -> tuple[Array, Array]:
     """Return what each filter of one core gives, stacked. Filters of a kind share their work."""
     landweber = [filter for filter in filters if isinstance(filter, SymmetricLandweber)]
-    if len(landweber) == len(filters):
-        rates, terms = np.array([(filter.rate, filter.terms) for filter in landweber]).T
-        return landweber[0].apply_at(rates[:, None, None], terms[:, None, None], columns)
+    if len(landweber) == len(filters) and len({filter.sums for filter in landweber}) == 1:
+        terms = np.array([filter.terms for filter in landweber], dtype=float)
+        return landweber[0].sums.apply(terms[:, None, None], columns)
     tikhonov = [filter for filter in filters if isinstance(filter, Tikhonov)]
     if len(columns) and len(tikhonov) == len(filters) > _SOLVES_PER_REDUCTION * columns.shape[1]:
         core, alphas = tikhonov[0].core, np.array([filter.alpha for filter in tikhonov])
@@ -164,6 +179,7 @@ class Spectrum:
         self.core = core
         self._krylov = None if column is None else (column, Lanczos(core, column[:, 0]))
         self._doublings: dict[float, list[MatrixFilter]] = {}
+        self._sums: dict[float, _GeometricSums] = {}
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -205,7 +221,9 @@ class Spectrum:
         """
         rate = step / self.largest
         if self._symmetric is not None:
-            return SymmetricLandweber(*self._symmetric, rate, iterations + 1)
+            if step not in self._sums:
+                self._sums[step] = _GeometricSums(*self._symmetric, rate)
+            return SymmetricLandweber(self._sums[step], iterations + 1)
         once = MatrixFilter(rate, rate * np.eye(len(self.core)), np.zeros_like(self.core))
         return self._repeat(self._doublings.setdefault(step, [once]), iterations + 1)
 
@@ -254,14 +272,3 @@ class Spectrum:
             first.filtered + second.filtered - first.filtered @ self.core @ second.filtered,
             first.quotient + second.quotient - first.filtered @ second.filtered,
         )
-
-
-def _geometric_sums(shares: Array, terms: Array | float) -> tuple[Array, Array]:
-    """Return s(t) = (1 - (1 - t)^terms) / t and (s(t) - s(0)) / t, accurately near t = 0."""
-    tiny = np.abs(shares) * terms < 1e-5
-    safe = np.where(tiny, 1.0, shares)
-    near_one = -np.expm1(terms * np.log1p(-np.minimum(safe, 0.5)))
-    total = np.where(safe < 0.5, near_one, 1 - (1 - np.maximum(safe, 0.5)) ** terms) / safe
-    series = -terms * (terms - 1) / 2 * (1 - (terms - 2) * shares / 3)
-    slope = np.where(tiny, series, (total - terms) / safe)
-    return np.where(tiny, terms + shares * series, total), slope
