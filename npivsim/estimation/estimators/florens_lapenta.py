@@ -31,6 +31,7 @@ from npivsim.estimation.model.options import (
     whole,
 )
 from npivsim.estimation.model.sample import Roles, Sample, remembered
+from npivsim.estimation.numerics.arrays import deviations
 from npivsim.estimation.numerics.filters import Filter, Spectrum
 from npivsim.estimation.numerics.fourth_order import FourthOrderGram
 from npivsim.estimation.numerics.gaussian import GaussianMatrix
@@ -104,7 +105,7 @@ class FlorensLapenta(NormalizingMethod):
         return ReportingOperator(operator, _least_eigenvalue) if self.least_eigenvalue else operator
 
     def _instrument_gram(self, sample: Sample) -> WeightedKernel:
-        points = centre(sample.w) / sample.w.std(axis=0, ddof=1)
+        points = centre(sample.w) / deviations(sample.w, 1)
         side = np.full((sample.n, 1), 1 / sample.n)
         if self.omega == "fourier":
             return WeightedKernel(GaussianMatrix(self.mu_scale * points), side, side)

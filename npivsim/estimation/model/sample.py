@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from npivsim.estimation.model.effects import Effects, codes_of, is_nested
-from npivsim.estimation.numerics.arrays import Array, Indices, row_blocks
+from npivsim.estimation.numerics.arrays import Array, Indices, means, row_blocks
 
 Built = TypeVar("Built")
 
@@ -131,7 +131,7 @@ class Sample:
     def mean(self, columns: Array) -> Array:
         """Return the mean of each column of shape (n,) or (n, k), under the weights."""
         if self.weights is None:
-            return columns.mean(axis=0)
+            return means(columns)
         return np.square(self.root_weights) @ columns / self.n
 
     def adjusted(self, columns: Array) -> Array:

@@ -30,6 +30,16 @@ def row_products(first: Array, second: Array) -> Array:
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), width)
 
 
+def means(columns: Array) -> Array:
+    """Return `columns.mean(axis=0)`, without the checks that cost more than a small sum."""
+    return np.add.reduce(columns) / len(columns)
+
+
+def deviations(columns: Array, ddof: int = 0) -> Array:
+    """Return `columns.std(axis=0, ddof=ddof)`, likewise."""
+    return np.sqrt(np.add.reduce(np.square(columns - means(columns))) / (len(columns) - ddof))
+
+
 def quantiles(values: Array, shares: ArrayLike) -> Array:
     """Return `np.quantile(values, shares, axis=0)` of finite values, at a fraction of its cost."""
     return sorted_quantiles(np.sort(values, axis=0), shares)

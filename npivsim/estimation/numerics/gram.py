@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.arrays import Array, means
 from npivsim.estimation.numerics.gaussian import GaussianMatrix, log_kernel
 from npivsim.estimation.numerics.maps import WeightedKernel
 
@@ -33,7 +33,7 @@ class NormalGram:
         the covariance grows until no squared distance exceeds 4 log n + 2 (dimensions - 1).
         """
         n, dimensions = data.shape
-        origin = data.sum(axis=0) / n
+        origin = means(data)
         scaled = (data - origin) / bandwidth
         covariance = inflation * (scaled.T @ scaled) / (n - 1)
         if widen:

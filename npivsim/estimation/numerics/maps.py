@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from npivsim.estimation.numerics.arrays import BLOCK_SIZE, Array, row_products
+from npivsim.estimation.numerics.arrays import BLOCK_SIZE, Array, means, row_products
 from npivsim.estimation.numerics.gaussian import GaussianMatrix
 
 
@@ -102,4 +102,4 @@ class WeightedKernel:
 
 def centre(columns: Array) -> Array:
     """Subtract each column's mean."""
-    return columns - columns.mean(axis=0)
+    return columns - means(columns)

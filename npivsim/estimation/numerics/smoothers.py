@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimation.numerics.arrays import Array, quantiles, row_products
+from npivsim.estimation.numerics.arrays import Array, deviations, means, quantiles, row_products
 from npivsim.estimation.numerics.gaussian import GaussianMatrix, exponentiate, log_kernel
 from npivsim.estimation.numerics.maps import WeightedKernel
 
@@ -40,7 +40,7 @@ class Smoother:
         self, data: Array, bandwidth: Array, degree: int = 0, support: Array | None = None
     ) -> None:
         self.bandwidth, self.degree = bandwidth, degree
-        self._origin = data.mean(axis=0)
+        self._origin = means(data)
         self.scaled = self.scale(data)
         self.kernel = GaussianMatrix(self.scaled)
         self.edges = None if support is None else self.scale(support)
@@ -160,7 +160,7 @@ def differentiate(
 
 def spread(columns: Array) -> Array:
     """Return each column's SD, capped at 1.5 robust SDs so that outliers do not set the scale."""
-    deviation = columns.std(axis=0, ddof=1)
+    deviation = deviations(columns, 1)
     low, high = quantiles(columns, [0.1, 0.9])
     robust = 1.5 * (high - low) / 2.563
     return np.where(robust > 0, np.minimum(deviation, robust), deviation)

@@ -36,6 +36,7 @@ from npivsim.estimation.posterior.noise import (
 from npivsim.estimation.posterior.priors import Prior, PriorFamily
 from npivsim.estimation.posterior.regressors import Regressors
 from npivsim.estimation.solvers.span import (
+    WHOLE_ROWS,
     Columns,
     blocks,
     gram,
@@ -71,6 +72,8 @@ class Evidence:
         self._gram, self._y = gram(self._columns), regressors.width
         #: Each makes more columns from some rows of those before it.
         self._additions: list[Callable[[slice, Array], Array]] = []
+        #: All the columns so far, in a sample that is worked on whole.
+        self._whole = self._columns[:] if sample.n <= WHOLE_ROWS or sample.effects else None
         self._flatten()
         if instruments is None:
             self._moments = self._directions_of(np.arange(self._y))
@@ -78,7 +81,7 @@ class Evidence:
             self._moments = self._screened(instruments.certain)
         moments, residuals = self._first_fit()
         self._variance = self._mean_square(residuals)
-        ranks = instruments.ranks if instruments else [ranks_of(z) for z in sample.z.T]
+        ranks = instruments.ranks if instruments else ranks_of(sample.z)
         #: The rows from which the links and the variance functions are fitted.
         self._some = rows_for_variance(sample, ranks)
         self._doubtful, self._known = None, None
@@ -147,22 +150,23 @@ class Evidence:
 
         products, first, sample = self._gram, self._y + 1, self._sample
         root, positions = in_order(products[first:, first:])
-        directions = np.vstack([np.zeros((first, root.shape[1])), root])
+        directions = np.concatenate([np.zeros((first, root.shape[1])), root])
         roles, scalar = sample.roles, self.regressors.space.dimensions <= 1
         linear = [1 + k for k, name in enumerate(roles.x + roles.z) if name not in roles.w]
-        extras = np.array((0, 1, 2, 5) if scalar else (0, 3, 9, 20))
+        extras = (0, 1, 2, 5) if scalar else (0, 3, 9, 20)
         smooth = self._flat[:, self._count : -1] @ self.priors.leading(extras[-1])
-        targets = self._padded(np.hstack([self._flat[:, linear], smooth]))
+        targets = self._padded(side_by_side([self._flat[:, linear], smooth]))
         scores, totals = directions.T @ products @ targets, targets.T @ products @ targets
         spare = sample.n - sample.absorbed - len(scores)
         if spare < sample.n / 4:
             return directions[:, positions < certain]
         left = totals - scores.T @ scores + 1e-9 * np.diag(totals.diagonal())
         statistics = np.square(scores @ ordered_whitening(left / spare, 1e-10)[0]).cumsum(axis=1)
-        counts = np.unique(np.minimum(len(linear) + extras, statistics.shape[1]))
-        counts = counts[counts > 0]
+        tested = {min(len(linear) + extra, statistics.shape[1]) for extra in extras}
+        counts = np.array(sorted(tested - {0}), dtype=int)
         limits = chdtri(counts, _SCREENING_LEVEL / max(len(counts), 1))
-        limits = limits * self._design_effects(directions, targets - directions @ scores)
+        if sample.clusters is not None or sample.weights is not None:
+            limits = limits * self._design_effects(directions, targets - directions @ scores)
         return directions[
             :, (positions < certain) | (statistics[:, counts - 1] > limits).any(axis=1)
         ]
@@ -170,8 +174,6 @@ class Evidence:
     def _design_effects(self, directions: Array, residuals: Array) -> Array:
         """Return the factor by which clusters and weights inflate each direction's statistic."""
         sample, residual = self._sample, residuals[:, 0]
-        if sample.clusters is None and sample.weights is None:
-            return np.ones((directions.shape[1], 1))
         scores = (
             (rows, block @ directions * (block @ residual)[:, None])
             for rows, block in self._blocks()
@@ -209,8 +211,8 @@ class Evidence:
 
         def controls(rows: slice, block: Array) -> Array:
             v = block @ first_stage * np.sqrt(sample.n) / sample.root_weights[rows, None]
-            gaps = np.hstack([z[k][rows, None] - masses[k] for k in z])
-            return np.hstack([v * v, v * v * v, gaps == 0, gaps > 0])
+            gaps = side_by_side([z[k][rows, None] - masses[k] for k in z])
+            return side_by_side([v * v, v * v * v, 1.0 * (gaps == 0), 1.0 * (gaps > 0)])
 
         self._first_control = len(self._gram)
         if z:
@@ -219,8 +221,10 @@ class Evidence:
     def _add(self, build: Callable[[slice, Array], Array]) -> None:
         width = len(self._gram)
         self._additions.append(build)
+        if self._whole is not None:
+            self._whole = self._extended(self._whole, slice(None), build)
         added = np.asarray(sum(block.T @ block[:, width:] for _, block in self._blocks()))
-        self._gram = np.vstack([np.hstack([self._gram, added[:width]]), added.T])
+        self._gram = np.concatenate([side_by_side([self._gram, added[:width]]), added.T])
 
     def _residuals_from_moments(self, positions: list[int]) -> Array:
         """Return the coefficients of what the moments leave of some columns of length one."""
@@ -234,9 +238,9 @@ class Evidence:
         """Return the directions of (11), and those with all that they are orthogonal to."""
         sample, products, moments = self._sample, self._gram, self._padded(self._moments)
         positions = np.array([*range(self._count), *range(self._first_control, len(products))])
-        controls = np.hstack([moments, extension(products, moments, positions)])
+        controls = np.concatenate([moments, extension(products, moments, positions)], axis=1)
         directions = extension(products, controls, np.arange(self._count, self._y))
-        known = np.hstack([controls, directions])
+        known = np.concatenate([controls, directions], axis=1)
         spare = sample.n - sample.absorbed - known.shape[1]
         if spare < sample.n / 4 or directions.shape[1] == 0:
             return None, None
@@ -252,15 +256,18 @@ class Evidence:
 
     def _block(self, some: Rows) -> Array:
         """Return some rows of all the columns so far."""
-        sample, rows = self._sample, cast(slice, some)  # Every builder takes positions too.
+        rows = cast(slice, some)  # Every builder takes positions too.
+        if self._whole is not None:
+            return self._whole[rows]
         block = self._columns[rows]
         for build in self._additions:
-            added = build(rows, block)
-            root = sample.root_weights[rows, None]
-            block = side_by_side(
-                [block, sample.adjusted(added) if sample.effects else added * root]
-            )
+            block = self._extended(block, rows, build)
         return block
+
+    def _extended(self, block: Array, rows: slice, build: Callable[[slice, Array], Array]) -> Array:
+        sample, added = self._sample, build(rows, block)
+        root = sample.root_weights[rows, None]
+        return side_by_side([block, sample.adjusted(added) if sample.effects else added * root])
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
         return ((rows, self._block(rows)) for rows in blocks(self._columns))
@@ -272,7 +279,7 @@ class Evidence:
             straight = sample.w[:, [name in sample.roles.x for name in sample.roles.w]]
         sets, of_sets = self._sets(self._block(some), first_residuals), [ranks]
         if len(sets) > 1:
-            of_sets.append(ranks + [ranks_of(z) for z in self._endogenous_z().values()])
+            of_sets.append(ranks + ranks_of(sample.z[:, list(self._endogenous_z())]))
         variances = VarianceFunctions(sample, of_sets, straight, some, [e for _, e in sets])
         if isinstance(some, slice):
             return noise_along(sample, [(some, sets)], variances)

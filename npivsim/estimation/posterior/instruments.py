@@ -3,16 +3,26 @@
 An exogenous x enters only as itself. Its powers would identify phi by functional form alone.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array, quantiles, row_blocks, row_products
+from npivsim.estimation.numerics.arrays import (
+    Array,
+    deviations,
+    means,
+    quantiles,
+    row_blocks,
+    row_products,
+)
 from npivsim.estimation.numerics.cholesky import quick_whitening
+from npivsim.estimation.numerics.maps import centre
 from npivsim.estimation.numerics.smoothers import spread
 from npivsim.estimation.solvers.span import WHOLE_ROWS, Columns, gram, side_by_side
 
@@ -30,19 +40,20 @@ class Instruments:
     ranks: list[Array]
 
 
-def ranks_of(values: Array) -> Array:
-    """Return a variable's distribution function at each row, interpolated between 65 quantiles."""
-    levels = quantiles(values, _SHARES)
-    first, last = levels.searchsorted(levels, "left"), levels.searchsorted(levels, "right") - 1
-    # Equal quantiles get the mean of their shares.
-    distinct = first == np.arange(len(levels))
-    return np.interp(values, levels[distinct], (first + last)[distinct] / 128)
+def ranks_of(columns: Array) -> list[Array]:
+    """Return each column's distribution function at each row, between 65 quantiles."""
+    ranks = []
+    for column, levels in zip(columns.T, quantiles(columns, _SHARES).T, strict=True):
+        # Equal quantiles get the mean of their shares.
+        places = levels.searchsorted(levels, "left") + levels.searchsorted(levels, "right")
+        ranks.append(np.interp(column, levels, (places - 1) / 128))
+    return ranks
 
 
 def _cosines(ranks: Array, terms: int) -> Array:
     """Return cos(j pi rank) for j = 1, ..., terms, by Chebyshev's recurrence."""
-    cosines = np.ones((terms + 1, len(ranks)))
-    cosines[1] = np.cos(np.pi * ranks)
+    cosines = np.empty((terms + 1, len(ranks)))
+    cosines[0], cosines[1] = 1, np.cos(np.pi * ranks)
     doubled = 2 * cosines[1]
     for j in range(2, terms + 1):
         np.subtract(doubled * cosines[j - 1], cosines[j - 2], out=cosines[j])
@@ -58,16 +69,17 @@ class InstrumentFunctions:
 
     def __init__(self, sample: Sample) -> None:
         self._sample, roles = sample, sample.roles
-        self._origin, self._scale = sample.mean(sample.w), sample.w.std(axis=0)
+        self._origin, self._scale = sample.mean(sample.w), deviations(sample.w)
         self._scale[self._scale == 0] = 1
         self._linear = 1 + len(roles.w)
         self._varied = [k for k, name in enumerate(roles.w) if name not in roles.x]
         self._terms = int(min(max(1.2 * sample.n ** (1 / 3), 3), 20))
         #: The ranks of each column of w that is not in x, by its position.
-        self.ranks = {k: ranks_of(np.ascontiguousarray(sample.w[:, k])) for k in self._varied}
+        varied = sample.w[:, self._varied]
+        self.ranks = dict(zip(self._varied, ranks_of(varied), strict=True))
         indices = [k for k, name in enumerate(roles.z) if name not in roles.w]
         alone = len(self._varied) == 1 and len(indices) > 0
-        graded = [k for k in self._varied if not is_binary(sample.w[:, k])]
+        graded = list(compress(self._varied, ~are_binary(varied.T)))
         # An exogenous z may bend the first stage as much as it bends phi.
         self._cosine_terms = {k: self._terms if roles.w[k] in roles.z else 3 for k in graded}
         self._limits = np.full(len(roles.w), np.inf)
@@ -75,14 +87,13 @@ class InstrumentFunctions:
             self._limits[graded] = 6 * spread(sample.w[:, graded]) / self._scale[graded]
         #: z as the instruments predict it, with any exogenous x held at its mean.
         self.predicted = self._prediction() if roles.z else sample.z
-        self._indices = [
-            (np.clip((index - index.mean()) / (index.std() or 1), -4, 4)).round(9)
-            for index in (sample.w[:, self._varied] if alone else self.predicted[:, indices]).T
-        ]
-        self._index_ranks = [ranks_of(index) for index in self._indices]
+        raw = varied if alone else self.predicted[:, indices]
+        scale = deviations(raw)
+        self._indices = (centre(raw) / (scale + (scale == 0))).clip(-4, 4).round(9).T
+        self._index_ranks = ranks_of(self._indices.T)
         #: How many of the first functions are used whatever they predict. Without the first square
         #: the moments could not tell any bend of phi, and one function adds little bias.
-        self.certain = self._linear + bool(self._indices)
+        self.certain = self._linear + bool(len(self._indices))
         self._alone = alone
 
     def parts(self, rows: slice) -> list[Array]:
@@ -114,7 +125,7 @@ class InstrumentFunctions:
         further, roles = list(cosines.values()), self._sample.roles
         if not 2 <= len(self._varied) <= 4:
             return further
-        scaled = np.clip(self._linear_part(rows)[1], -self._limits, self._limits)
+        scaled = self._linear_part(rows)[1].clip(-self._limits, self._limits)
         for pair in combinations(self._varied, 2):
             further.append(scaled[:, pair[0]] * scaled[:, pair[1]])
             bent = [k for k in pair if k in cosines and roles.w[k] in roles.z]
@@ -126,7 +137,7 @@ class InstrumentFunctions:
     def _prediction(self) -> Array:
         """Return the linear prediction, unless Schwarz's criterion prefers the flexible one."""
         sample, roles = self._sample, self._sample.roles
-        predicted, mean = sample.z.copy(), sample.z.mean(axis=0)
+        predicted, mean = sample.z.copy(), means(sample.z)
         if len(roles.z) == 1 and (len(self._varied) == 1 or roles.z[0] in roles.w):
             return predicted  # Nothing reads it.
 
@@ -141,8 +152,8 @@ class InstrumentFunctions:
         for k, column in enumerate(products[width:]):
             total, scores = column[width + k], [column[: len(root)] @ root for root in roots]
             costs = [
-                sample.n * np.log(max(total - score @ score, 1e-12 * total + 1e-300))
-                + len(score) * np.log(sample.n)
+                sample.n * math.log(max(total - score @ score, 1e-12 * total + 1e-300))
+                + len(score) * math.log(sample.n)
                 for score in scores
             ]
             best = int(costs[1] < costs[0])
@@ -150,10 +161,12 @@ class InstrumentFunctions:
         coefficients[[1 + k for k in range(len(roles.w)) if k not in self._varied]] = 0
         endogenous = [k for k, name in enumerate(roles.z) if name not in roles.w]
         for rows in row_blocks(sample.n, 4 * columns.width):
-            predicted[rows, endogenous] = (build(rows) @ coefficients + mean)[:, endogenous]
+            block = columns[rows] if sample.weights is None and not sample.effects else build(rows)
+            predicted[rows, endogenous] = (block @ coefficients + mean)[:, endogenous]
         return predicted
 
 
-def is_binary(column: Array) -> bool:
-    """Say whether a column has at most two values."""
-    return bool(np.all((column == column.min()) | (column == column.max())))
+def are_binary(rows: Array) -> NDArray[np.bool_]:
+    """Mark the rows that have at most two values."""
+    lowest, highest = rows.min(axis=1, keepdims=True), rows.max(axis=1, keepdims=True)
+    return np.asarray(((rows == lowest) | (rows == highest)).all(axis=1))

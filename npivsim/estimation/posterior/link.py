@@ -4,8 +4,10 @@ A share, a probability or a price is seldom m(w) + v itself. The residual z - E[
 wrong control function, and what it misses would be taken for phi.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,9 +36,12 @@ def mass_points(column: Array) -> Array:
 
     In a z with few values every value is common, so each is compared with its neighbours.
     """
-    values, counts = np.unique(column, return_counts=True)
+    ordered, least = np.sort(column), math.ceil(max(5, len(column) / 50))
+    if not (ordered[least - 1 :] == ordered[: max(len(column) + 1 - least, 0)]).any():
+        return column[:0]
+    values, counts = np.unique(ordered, return_counts=True)
     neighbours = np.maximum(np.append(0, counts[:-1]), np.append(counts[1:], 0))
-    return values[(counts > 3 * neighbours) & (counts >= max(5, len(column) / 50))]
+    return values[(counts > 3 * neighbours) & (counts >= least)]
 
 
 def fitted_link(
@@ -81,25 +86,21 @@ def _likeliest(
     values: Array, masses: Array, weights: Array, basis: Array, adjusted: Callable[[Array], Array]
 ) -> _Transformation | None:
     """Return the increasing transformation that makes `values` most like basis @ c + N(0, 1)."""
-    from scipy.special import ndtr, ndtri
-
     at_masses = values == masses[:, None]
     free = ~at_masses.any(axis=0)
     ordered = np.sort(values[free])
-    if np.count_nonzero(np.diff(ordered)) < _FEW_VALUES:
+    if np.count_nonzero(ordered[1:] != ordered[:-1]) < _FEW_VALUES:
         return None
-    segments, count = min(max(round(len(values) ** (1 / 3)), 6), 14), len(ordered)
-    scores = np.linspace(1, -1, segments + 1)[1:-1] * ndtri(2 / count)
-    knots = np.unique(ordered[[0, *(count * ndtr(scores)).round(6).astype(int), -1]])
-    widths = np.diff(knots)
+    knots = np.array(sorted(set(ordered[_knot_positions(len(values), len(ordered))].tolist())))
+    widths = knots[1:] - knots[:-1]
     # A row on a knot counts half to either side.
     left, right = (
         np.bincount(knots[1:-1].searchsorted(values, side), weights * free, len(widths))
         for side in ("left", "right")
     )
-    counts = np.append((left + right) / 2, at_masses @ weights)
-    ramps = np.clip((values - knots[:-1, None]) / widths[:, None], 0, 1)
-    columns = adjusted(np.vstack([ramps, _half_steps(masses, values)]).T)
+    counts = np.concatenate([(left + right) / 2, at_masses @ weights])
+    ramps = ((values - knots[:-1, None]) / widths[:, None]).clip(0, 1)
+    columns = adjusted(np.concatenate([ramps, _half_steps(masses, values)]).T)
     explained = basis.T @ columns
     products = columns.T @ columns - explained.T @ explained
     products += 1e-9 * len(values) * np.eye(len(counts))
@@ -108,12 +109,22 @@ def _likeliest(
     straight[: len(widths), 0] = widths / widths.sum()
     of_line, line_counts = straight.T @ products @ straight, counts @ (straight > 0)
     start = np.sqrt(line_counts / of_line.diagonal())
-    line = straight @ _minimiser(of_line, line_counts, start)
+    line = straight @ (_minimiser(of_line, line_counts, start) if len(masses) else start)
     rises = _minimiser(products, counts, line)
     # At their optima both have the same sum of squares, so only the Jacobians differ.
     gain = 2 * float(np.log(rises / line) @ counts)
-    heights = np.append(0, rises[: len(widths)].cumsum())
+    heights = np.concatenate([[0], rises[: len(widths)].cumsum()])
     return _Transformation(knots, heights, rises[len(widths) :], gain)
+
+
+@lru_cache(maxsize=16)
+def _knot_positions(rows: int, count: int) -> list[int]:
+    """Return where the knots lie among `count` sorted values: evenly in normal scores."""
+    from scipy.special import ndtr, ndtri
+
+    segments = min(max(round(rows ** (1 / 3)), 6), 14)
+    scores = np.linspace(1, -1, segments + 1)[1:-1] * ndtri(2 / count)
+    return [0, *(count * ndtr(scores)).round(6).astype(int).tolist(), -1]
 
 
 def _minimiser(products: Array, counts: Array, rises: Array) -> Array:

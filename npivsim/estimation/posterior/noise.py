@@ -13,11 +13,11 @@ from itertools import compress
 import numpy as np
 
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array, Indices
+from npivsim.estimation.numerics.arrays import Array, Indices, means
 from npivsim.estimation.numerics.bases import midpoints
 from npivsim.estimation.numerics.cholesky import solve_positive
 from npivsim.estimation.numerics.whitening import whitening
-from npivsim.estimation.posterior.instruments import is_binary
+from npivsim.estimation.posterior.instruments import are_binary
 from npivsim.estimation.solvers.span import WHOLE_ROWS, side_by_side
 
 #: The ridge penalty of the variance function, for each of its terms.
@@ -59,7 +59,7 @@ class VarianceFunctions:
     ) -> None:
         self._straight, self._root = straight, sample.root_weights
         # A binary column's three terms act as one, whose step is as long as theirs together.
-        binary = [is_binary(column) for column in ranks[0]]
+        binary = are_binary(np.array(ranks[0])).tolist() if ranks[0] else []
         self._binary = [(column, _step_slope(column)) for column in compress(ranks[0], binary)]
         graded = [column for column, two in zip(ranks[0], binary, strict=True) if not two]
         self._graded = [*graded, *ranks[-1][len(binary) :]]
@@ -98,8 +98,9 @@ class VarianceFunctions:
                 limit / np.maximum(np.linalg.norm(straight, axis=1), limit + 1e-300)[:, None]
             )
         steps = [column[rows] * slope for column, slope in self._binary]
-        cubics = [term for column in self._graded for term in _legendre(column[rows])]
-        return np.array([np.ones(len(straight)), *straight.T, *steps, *cubics])
+        cubics = _legendre(np.array([column[rows] for column in self._graded]))
+        by_column = (term for terms in zip(*cubics, strict=True) for term in terms)
+        return np.array([np.ones(len(straight)), *straight.T, *steps, *by_column])
 
 
 def _legendre(ranks: Array) -> tuple[Array, Array, Array]:
@@ -130,20 +131,20 @@ def rows_for_variance(sample: Sample, ranks: Sequence[Array]) -> Rows:
 
 def _gamma_regression(terms: Array, response: Array, weights: Array, ridge: float) -> Array:
     """Minimise (14) by Newton's method, damped so that each step descends."""
-    weights, count = weights / weights.mean(), terms.shape[1]
-    penalty = np.diag([0, *[ridge] * (count - 1)])
-    coefficients, logs = np.zeros(count), np.zeros(len(response))
+    weights, count = weights / means(weights), terms.shape[1]
+    penalty = ridge * np.eye(count)
+    penalty[0, 0] = 0
+    coefficients, ratios, totals = np.zeros(count), weights * response, weights @ terms
     for _ in range(50):
-        ratios = weights * response * np.exp(-logs)
-        descent = (ratios - weights) @ terms - penalty @ coefficients
-        step = solve_positive((terms.T * ratios) @ terms + penalty, descent)
+        curvature = (terms.T * ratios) @ terms  # The first term is the constant.
+        step = solve_positive(curvature + penalty, curvature[0] - totals - penalty @ coefficients)
         change = terms @ step
-        largest = np.abs(change).max() + 1e-300
+        largest = float(np.abs(change).max()) + 1e-300
         damping = math.log1p(largest) / largest
         coefficients += damping * step
-        logs += damping * change
         if largest < 1e-3:
             break
+        ratios *= np.exp(-damping * change)
     return coefficients
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.arrays import Array, deviations, means
 from npivsim.estimation.numerics.bases import midpoints
 from npivsim.estimation.posterior.space import Space
 
@@ -18,14 +18,14 @@ class Regressors:
 
     def __init__(self, sample: Sample, space: Space) -> None:
         self._sample, self.space, self.x = sample, space, self._linear_part(sample)
-        self._mean_x, self._scale_x = sample.mean(self.x), self.x.std(axis=0)
+        self._mean_x, self._scale_x = sample.mean(self.x), deviations(self.x)
         if sample.effects and self.x.size:  # Only what the effects leave of x tells of beta.
             self._scale_x = sample.adjusted(self.x - self._mean_x).std(axis=0)
         self._scale_x[self._scale_x == 0] = 1
-        self._mean_y, self._scale_y = sample.y.mean(), sample.y.std() or 1.0
+        self._mean_y, self._scale_y = means(sample.y), deviations(sample.y) or 1.0
         count = self.x.shape[1]
         #: The prior SDs of the constant, beta and the line. The curves come after those.
-        self.diffuse = np.repeat([_DIFFUSE, _LINE], [1 + count, self._line_size()])
+        self.diffuse = np.array([_DIFFUSE] * (1 + count) + [_LINE] * self._line_size())
         #: The positions of the constant and the line.
         self.line = [0, *range(1 + count, len(self.diffuse))]
         self.width = len(self.diffuse) + space.width - space.dimensions
@@ -51,11 +51,11 @@ class Regressors:
         """Return the matrix that maps the coefficients to a curve."""
         if not len(query.points):
             return np.empty((0, self.width))
-        level = np.append(1, -self._mean_x / self._scale_x)
-        if query.derivative is not None:
-            level[:] = 0
-        functions = self.space.functions(query.points, query.derivative)
-        return np.hstack([np.tile(level, (len(functions), 1)), functions])
+        rows, count = np.zeros((len(query.points), self.width)), 1 + len(self._scale_x)
+        if query.derivative is None:
+            rows[:, 0], rows[:, 1:count] = 1, -self._mean_x / self._scale_x
+        rows[:, count:] = self.space.functions(query.points, query.derivative)
+        return rows
 
     def _linear_part(self, sample: Sample) -> Array:
         return sample.x

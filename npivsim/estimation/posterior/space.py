@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from functools import reduce
+from itertools import combinations_with_replacement, pairwise
+from operator import mul
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from npivsim.estimation.numerics.arrays import Array, quantiles
 from npivsim.estimation.numerics.smoothers import differentiate, spread
 from npivsim.estimation.numerics.splines import spline_values
 from npivsim.estimation.solvers.span import side_by_side
+
+_SHARES = np.linspace(0, 1, 201)
 
 
 class Space(ABC):
@@ -60,7 +64,7 @@ class Space(ABC):
         if derivative is not None:
             return differentiate(self.functions, points, derivative, 1e-2 * self._scale[derivative])
         scaled = self.scaled(points)
-        monomials = [scaled[:, powers].prod(axis=1) for powers in self._powers]
+        monomials = [reduce(mul, [scaled[:, k] for k in powers]) for powers in self._powers]
         return side_by_side([scaled, *monomials, self.local(scaled)])
 
 
@@ -78,16 +82,15 @@ class SplineSpace(Space):
 
     def __init__(self, z: Array) -> None:
         super().__init__(z)
-        shares = np.linspace(0, 1, 201)
-        levels = self.scaled(quantiles(z, shares))[:, 0]
+        levels = self.scaled(quantiles(z, _SHARES))[:, 0]
         # An outlier must not draw the knots away from the rest.
         squashed = np.arcsinh(levels / 2)
-        position = shares + (squashed - squashed[0]) / (np.ptp(squashed) or 1)
+        position = _SHARES + (squashed - squashed[0]) / (squashed[-1] - squashed[0] or 1)
         segments = int(min(max(4 * len(z) ** 0.3, 12), 56))
-        breaks = np.interp(np.linspace(0, 2, segments + 1), position, levels)
-        breaks = breaks[np.append(True, np.diff(breaks) > 1e-3)]
-        self._breaks = np.array([breaks[0] - 1, *breaks, breaks[-1] + 1])
-        knots = self._breaks.take(np.arange(-3, len(self._breaks) + 3), mode="clip")
+        even = np.interp(np.arange(segments + 1) * (2 / segments), position, levels).tolist()
+        inner = [even[0], *(later for earlier, later in pairwise(even) if later - earlier > 1e-3)]
+        knots = np.array([inner[0] - 1] * 4 + inner + [inner[-1] + 1] * 4)
+        self._breaks = knots[3:-3]
         nodes = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
         self.distances = np.abs(np.subtract.outer(nodes, nodes))
         self.interpolation = np.asarray(np.linalg.inv(self._splines(nodes)), np.float64)
@@ -100,8 +103,8 @@ class SplineSpace(Space):
         return side_by_side([np.ones(len(scaled)), 2 * scaled, 3 * scaled**2, slopes]) / self._scale
 
     def local(self, scaled: Array) -> Array:
-        inside = np.clip(scaled[:, 0], self._breaks[0], self._breaks[-1])
-        values, beyond = self._splines(inside), np.flatnonzero(inside != scaled[:, 0])
+        inside = scaled[:, 0].clip(self._breaks[0], self._breaks[-1])
+        values, beyond = self._splines(inside), (inside != scaled[:, 0]).nonzero()[0]
         if len(beyond):
             slopes = self._splines(inside[beyond], derivative=True)
             values[beyond] += (scaled[beyond] - inside[beyond, None]) * slopes

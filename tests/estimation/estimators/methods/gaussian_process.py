@@ -42,7 +42,7 @@ def dense_algebra(sample, points, rule):
     noises = [block_diag(*each) for each in product(*(each.noises for each in parts))]
     logs, means = [], []
     levels = zip(noises, parts[-1].weights, strict=True)
-    for prior, size, (noise, weight) in product(evidence._family, evidence._sizes, levels):
+    for prior, size, (noise, weight) in product(evidence.priors.family, evidence._sizes, levels):
         root = block_diag(np.diag(evidence.regressors.diffuse), size * prior.root)
         white = np.linalg.inv(np.linalg.cholesky(noise))
         stacked = np.vstack([white @ matrix @ root, np.eye(root.shape[1])])
