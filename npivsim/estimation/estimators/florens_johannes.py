@@ -182,8 +182,7 @@ def _flags(
     of_weights: tuple[str, ...], method: FlorensJohannes, spectrum: Spectrum, filter: Filter
 ) -> tuple[str, ...]:
     alpha = 1 / filter.at_zero  # For Landweber-Fridman, the alpha that regularises as much.
-    lost = np.abs(spectrum.core).max(initial=0) > 1e11 * alpha
-    flags = of_weights or ((FEW_DIGITS,) if lost else ())
+    flags = of_weights or ((FEW_DIGITS,) if spectrum.size > 1e11 * alpha else ())
     # The point matrices are not positive semi-definite; the exact ones are.
     if method.integration == "point" and (spectrum.eigenvalues < -alpha / 2).any():
         return *flags, NEAR_POLE if method.iterations is None else DIVERGING

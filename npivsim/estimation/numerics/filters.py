@@ -8,6 +8,7 @@ Where S is not symmetric, its eigenvectors can be nearly dependent. Then f(S) an
 solves and products, and only the spectral cut-off uses eigenvectors.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -172,7 +173,9 @@ class Spectrum:
     """
 
     def __init__(self, core: Array, column: Array | None = None) -> None:
-        if not np.isfinite(core).all():
+        #: The largest absolute entry.
+        self.size = float(np.abs(core).max(initial=0))
+        if not math.isfinite(self.size):
             raise EstimationError(
                 "the estimated operator overflowed. Look for outliers, or change the bandwidths."
             )
@@ -240,11 +243,8 @@ class Spectrum:
     @cached_property
     def _symmetric(self) -> tuple[Array, Array] | None:
         """The eigenvalues and eigenvectors, if the core is symmetric but for rounding."""
-        size, skew = (
-            np.abs(self.core).max(initial=0),
-            np.abs(self.core - self.core.T).max(initial=0),
-        )
-        return np.linalg.eigh(self.core) if skew <= 1e-14 * size else None
+        skew = np.abs(self.core - self.core.T).max(initial=0)
+        return np.linalg.eigh(self.core) if skew <= 1e-14 * self.size else None
 
     @cached_property
     def _eigenvectors(self) -> tuple[Array, Array, Array]:

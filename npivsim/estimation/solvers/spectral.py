@@ -19,8 +19,11 @@ from npivsim.estimation.model.fit import Basis, LinearFit, Query, solve_for_beta
 from npivsim.estimation.model.method import Operator
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array
-from npivsim.estimation.numerics.filters import Filter, Spectrum, apply_each
+from npivsim.estimation.numerics.filters import Filter, Spectrum, Tikhonov, apply_each
 from npivsim.estimation.numerics.maps import Factors, FunctionMap, LinearMap
+
+#: A core this many times its penalty costs a plain solve about as many times the rounding.
+_CANCELLING = 1e5
 
 
 class Regularised(Protocol):
@@ -87,11 +90,10 @@ class SpectralOperator(Operator):
 
     def filtered(self, filter: Filter) -> LinearFit:
         """Return the estimate under one filter."""
-        filtered, quotient = filter.apply(self.reduced)
-        duals = filter.at_zero * self.smoothed + self.pushed.apply(quotient)
+        duals, left = self._filtered_outcomes(filter)
         dual, beta, moments = duals[:, 0], np.empty(0), np.empty((0, 0))
         if self.x.shape[1]:
-            system = self.x.T @ (self.smoothed - self.pushed.apply(filtered))
+            system = self.x.T @ left()
             moments = system[:, 1:]
             beta = solve_for_beta(moments, system[:, :1])[:, 0]
             dual = dual - duals[:, 1:] @ beta
@@ -112,6 +114,17 @@ class SpectralOperator(Operator):
         other.y, other.smoothed = y, self._source.apply(np.column_stack([y, self.x]))
         other.reduced = self.right.T @ other.smoothed
         return other
+
+    def _filtered_outcomes(self, filter: Filter) -> tuple[Array, Callable[[], Array]]:
+        """Return c_v for y and each x, and the way to Dw v - Gw Gz c_v."""
+        filtered, quotient = filter.apply(self.reduced)
+        duals = filter.at_zero * self.smoothed + self.pushed.apply(quotient)
+        if not isinstance(filter, Tikhonov) or self.spectrum.size < _CANCELLING * filter.alpha:
+            return duals, lambda: self.smoothed - self.pushed.apply(filtered)
+        # Those two terms nearly cancel. Solving again for what they miss restores the digits.
+        missed = self.smoothed - filter.alpha * duals - self.pushed.apply(self.right.T @ duals)
+        duals += filter.at_zero * missed + self.pushed.apply(filter.apply(self.right.T @ missed)[1])
+        return duals, lambda: filter.alpha * duals
 
     def _pull_back(
         self, filter: Filter, moments: Array, duals_of_x: Array, rows: Array

@@ -63,6 +63,14 @@ def test_outliers_of_about_five_deviations_leave_eight_digits(case):
     assert gap_to_twin(case, with_outliers(case.sample, 6, 6)) < 1e-8
 
 
+@over(variants("florens_johannes", draw(1, 1, 2, n=350), TIKHONOV))
+def test_outliers_that_dwarf_the_penalty_leave_ten_digits_in_any_order_of_the_rows(case):
+    sample = with_outliers(case.sample, 6, 6)
+    for seed in range(2):
+        shuffled = sample.take(np.random.default_rng(seed).permutation(sample.n))
+        assert gap_to_twin(case, shuffled) < 1e-10
+
+
 @over(variants("darolles", draw(n=350), TIKHONOV))
 def test_smoothers_lose_no_accuracy_to_a_remote_outlier(case):
     assert gap_to_twin(case, with_outliers(case.sample, 1000, 1000)) < 1e-9
