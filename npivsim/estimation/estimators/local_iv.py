@@ -87,11 +87,8 @@ class LocalIv(NormalizingMethod):
 
     def _instrument_side(self, sample: Sample) -> tuple[WeightedKernel, WeightedKernel]:
         """Return A, and the map from y to psi. They share one kernel matrix."""
-        constant, linear = (
-            Smoother(sample.w, per_column(self.bandwidth_w, sample.w), degree) for degree in (0, 1)
-        )
-        linear.kernel = constant.kernel
-        return constant.matrix, _gradient_ratio(linear, sample)
+        constant = Smoother(sample.w, per_column(self.bandwidth_w, sample.w))
+        return constant.matrix, _gradient_ratio(constant.of_degree(1), sample)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from npivsim.estimation.model.options import (
     per_column,
     whole,
 )
-from npivsim.estimation.model.sample import Roles, Sample, remembered
+from npivsim.estimation.model.sample import Roles, Sample, latest, remembered
 from npivsim.estimation.numerics.arrays import Array
 from npivsim.estimation.numerics.maps import FunctionMap, LinearMap, centre
 from npivsim.estimation.numerics.smoothers import Smoother
@@ -120,7 +120,7 @@ class ControlFunction(NormalizingMethod):
     def prepare_as_given(self, sample: Sample) -> Operator:
         exogenous, bandwidth = is_control(sample.roles), per_column(self.bandwidth_z, sample.z)
         key = (self.name, self.bandwidth_w, self.degree, self.residual)
-        control = remembered(sample, key, lambda: self._control(sample.z[:, ~exogenous], sample.w))
+        control = remembered(sample, key, lambda: self._control(sample, sample.z[:, ~exogenous]))
         arguments = np.where(exogenous, sample.z, control)
         on_v = remembered(
             sample,
@@ -132,14 +132,20 @@ class ControlFunction(NormalizingMethod):
         on_controls = None
         if exogenous.any():
             on_controls = Smoother(sample.z[:, exogenous], bandwidth[exogenous], self.degree).matrix
-        key_z = self.name, "z", self.bandwidth_z, self.degree
-        on_z = remembered(sample, key_z, lambda: Smoother(sample.z, bandwidth, self.degree))
+        constant = remembered(
+            sample, (self.name, "z", self.bandwidth_z), lambda: Smoother(sample.z, bandwidth)
+        )
+        on_z = constant.of_degree(self.degree)
         basis, other = Basis(on_z.rows, on_z.bandwidth), _centred(on_v, on_controls)
         return Solved(solve_second_kind(sample, on_z, other, _less(other), basis))
 
-    def _control(self, z: Array, w: Array) -> Array:
+    def _control(self, sample: Sample, z: Array) -> Array:
         """Return v, in the units of z."""
-        first_stage = Smoother(w, per_column(self.bandwidth_w, w), self.degree).matrix
+        w, bandwidth = sample.w, self.bandwidth_w
+        on_w = latest(
+            sample, "first stage", bandwidth, lambda: Smoother(w, per_column(bandwidth, w))
+        )
+        first_stage = on_w.of_degree(self.degree).matrix
         control = z - first_stage.apply(z)
         if self.residual == "standardised":
             # Smoothing the logarithm keeps the variance positive, and the floor keeps it finite.

@@ -44,7 +44,17 @@ class Smoother:
         self.scaled = self.scale(data)
         self.kernel = GaussianMatrix(self.scaled)
         self.edges = None if support is None else self.scale(support)
-        self._ones = np.ones((len(data), 1))
+        self._data, self._ones = data, np.ones((len(data), 1))
+        self._other: Smoother | None = None
+
+    def of_degree(self, degree: int) -> "Smoother":
+        """Return the smoother of this degree on the same data, which shares the kernel matrix."""
+        if degree == self.degree:
+            return self
+        if self._other is None:
+            self._other = Smoother(self._data, self.bandwidth, degree)
+            self._other.kernel = self.kernel
+        return self._other
 
     def scale(self, points: Array) -> Array:
         """Express points in bandwidths from the data's mean."""
@@ -69,7 +79,7 @@ class Smoother:
 
     def slope_matrix(self, directions: Array) -> WeightedKernel:
         """Return the matrix whose row i gives directions[i]' (the local linear gradient at i)."""
-        total, mean, precision = self._local_moments(self._moments_at_data)
+        total, mean, precision = self._local_moments_at_data
         slope = np.einsum("ijk,ik->ij", precision, directions / self.bandwidth)
         coefficients = np.column_stack([-np.einsum("ij,ij->i", slope, mean), slope]) / total
         return WeightedKernel(self.kernel, coefficients, self._monomials)
@@ -100,6 +110,10 @@ class Smoother:
     @cached_property
     def _moments_at_data(self) -> Array:
         return self.kernel.apply(self._moment_columns)
+
+    @cached_property
+    def _local_moments_at_data(self) -> tuple[Array, Array, Array]:
+        return self._local_moments(self._moments_at_data)
 
     def _coefficients(self, scaled: Array, moments: Array) -> Array:
         """Return the polynomial in data_j that turns the kernel at each point into weights."""
