@@ -20,8 +20,8 @@ class BiasAware(Credible):
         return f"bias-aware bands, seed {seed}"
 
     def bounds(self, fitted: PointEstimates) -> Bounds:
-        ends = np.array([*band_of(fitted, sceptical=False), *band_of(fitted, sceptical=True)])
-        below, above = fitted.numbers - ends.min(axis=0), ends.max(axis=0) - fitted.numbers
+        lower, upper = band_of(fitted, sceptical=False, around=band_of(fitted, sceptical=True))
+        below, above = fitted.numbers - lower, upper - fitted.numbers
         # A method without standard errors has a margin of zero.
         margin = np.nan_to_num(fitted.errors) * critical_value(fitted.request.level, fitted.sample)
         return Bounds(fitted.errors, np.maximum(below, margin), np.maximum(above, margin))

@@ -61,18 +61,24 @@ class Belief:
         """
         return self._gaps(rows, noise).quantiles(level)
 
-    def joint_quantile(self, rows: Array, noise: Array, level: float, seed: int) -> float:
-        """Return the quantile of the largest of those gaps. Many bands ask for the same one."""
-        key = hash(rows.tobytes()), level, seed
+    def joint_quantile(
+        self, rows: Array, noise: Array, level: float, seed: int, bound: bool = False
+    ) -> float:
+        """Return the quantile of the largest of those gaps, or a quick `bound` above it.
+
+        Many bands ask for the same one.
+        """
+        key = hash(rows.tobytes()), level, seed, bound
         if key not in self._joint_quantiles:
             generator = np.random.Generator(np.random.SFC64(seed))  # NumPy's quickest.
-            self._joint_quantiles[key] = self._gaps(rows, noise).joint_quantile(level, generator)
+            gaps = self._gaps(rows, noise)
+            find = gaps.joint_bound if bound else gaps.joint_quantile
+            self._joint_quantiles[key] = find(level, generator)
         return self._joint_quantiles[key]
 
     def unresolved(self, query: Query) -> Array:
         """Return the variance of what phi may do between the nodes, which draws cannot show."""
-        size = np.sqrt(np.sum(self._shares * np.square(self._mixture.roughness)))
-        deviations = size * self._evidence.priors.unresolved(query)
+        deviations = self._roughness * self._evidence.priors.unresolved(query)
         return np.square(self._evidence.regressors.in_units_of_y(deviations[:, None], False)[:, 0])
 
     @cached_property
@@ -82,6 +88,10 @@ class Belief:
         used = slice(gains.shape[1])
         values, vectors = np.linalg.eigh(self._evidence.noise.robust[used, used])
         return gains @ (vectors * np.sqrt(np.maximum(values, 0)))
+
+    @cached_property
+    def _roughness(self) -> float:
+        return math.sqrt(np.sum(self._shares * np.square(self._mixture.roughness)))
 
     @cached_property
     def _spread(self) -> tuple[Array, Array]:

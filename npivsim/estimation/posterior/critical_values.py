@@ -62,13 +62,17 @@ class Gaps:
             value = np.where((low <= value) & (value <= high), value, (low + high) / 2)
         return value
 
+    def joint_bound(self, level: float, generator: np.random.Generator) -> float:
+        """Return, from the first draws alone, a value that `joint_quantile` stays below.
+
+        It is exceeded half as often, and those draws know its chance to about a tenth.
+        """
+        return self._neighbours(1 - level, generator)[0]
+
     def joint_quantile(self, level: float, generator: np.random.Generator) -> float:
         """Return the quantile of the largest absolute value."""
-        from scipy.special import ndtri
-
         missing = 1 - level
-        first = self._tail(-float(ndtri(missing / 2)), missing, _FIRST_DRAWS, generator)
-        high, threshold, low = np.interp(np.multiply(missing, [0.5, _MARGIN, 2]), *first)
+        high, threshold, low = self._neighbours(missing, generator)
         # The further apart its neighbours lie, the less sure a quantile is.
         count = 500 * min(max(round(50 * (high / low - 1) ** 2), 2), 6)
         for _ in range(10):
@@ -77,6 +81,13 @@ class Gaps:
                 break
             threshold *= 0.85
         return float(np.interp(missing, chances, largest))
+
+    def _neighbours(self, missing: float, generator: np.random.Generator) -> list[float]:
+        """Return the values that the largest gap exceeds 0.5, `_MARGIN` and 2 times as often."""
+        from scipy.special import ndtri
+
+        first = self._tail(-float(ndtri(missing / 2)), missing, _FIRST_DRAWS, generator)
+        return list(np.interp(np.multiply(missing, [0.5, _MARGIN, 2]), *first).tolist())
 
     def _tail(
         self, threshold: float, missing: float, count: int, generator: np.random.Generator
