@@ -13,7 +13,6 @@ from itertools import combinations, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from npivsim.errors import EstimationError
 from npivsim.estimation.model.centring import NormalizingMethod
@@ -22,8 +21,8 @@ from npivsim.estimation.model.fit import Basis, Fit, Query
 from npivsim.estimation.model.method import Candidates, Operator, unsupported_roles
 from npivsim.estimation.model.options import NOT_NEGATIVE, choice, option, whole
 from npivsim.estimation.model.sample import Roles, Sample, latest
-from npivsim.estimation.numerics.arrays import Array, row_products
-from npivsim.estimation.numerics.bases import SplineBasis
+from npivsim.estimation.numerics.arrays import Array, are_binary, row_products
+from npivsim.estimation.numerics.bases import Knots, SplineBasis
 from npivsim.estimation.numerics.roughness import roughness_root
 from npivsim.estimation.numerics.splines import spline_values
 from npivsim.estimation.solvers.penalised import PenalisedFit
@@ -137,15 +136,15 @@ class Sieve(NormalizingMethod, Surveying):
 
     def left_out(self, roles: Roles) -> tuple[str, ...]:
         settled = [] if self.segments_z is None else ["knots"]
-        if self.segments_w is not None or _is_splined(roles).sum() <= 2:
+        if self.segments_w is not None or len(_splined(roles)) <= 2:
             settled.append("basis_w")
         if self.penalty_order is None:
             settled.append("penalty")
         return tuple(name for name in super().left_out(roles) if name not in settled)
 
     def candidates(self, sample: Sample) -> Candidates:
-        scalar_z, scalar_w = sample.z.shape[1] == 1, _is_splined(sample.roles).sum() <= 1
-        few_w = _is_splined(sample.roles).sum() <= 8
+        scalar_z, scalar_w = sample.z.shape[1] == 1, len(_splined(sample.roles)) <= 1
+        few_w = len(_splined(sample.roles)) <= 8
         # Many rows make each basis of w costly, and leave little to choose between them.
         large = sample.n > _MANY_ROWS
         grids: dict[str, Sequence[Any]] = {
@@ -185,7 +184,7 @@ class Sieve(NormalizingMethod, Surveying):
         return latest(sample, "survey", key, lambda: self._survey(sample, grids, query))
 
     def _survey(self, sample: Sample, grids: Candidates, query: Query) -> Survey | None:
-        z, w = np.sort(sample.z, axis=0), _graded(sample, ordered=True)
+        z, w = _knots(sample.z), _graded(sample)
         placings = [[knots] for knots in _crossed(grids, "knots")]
         if not w:  # No spline of a binary instrument differs, so one pass serves all.
             placings = [_crossed(grids, "knots")]
@@ -198,7 +197,7 @@ class Sieve(NormalizingMethod, Surveying):
             first_z, first_w, bases, recipes = len(z_options), len(w_options), [], []
             for knots, options in product(placing, _crossed(grids, "degree_z", "segments_z")):
                 with suppress(EstimationError):
-                    bases.append(replace(self, **knots, **options)._axes(z))
+                    bases.append(replace(self, **knots, **options)._axes(z, sample.n))
                     z_options.append(knots | options)
             for options in _crossed(grids, "degree_w", "segments_w", "basis_w"):
                 with suppress(EstimationError):
@@ -226,7 +225,7 @@ class Sieve(NormalizingMethod, Surveying):
 
     def basis(self, z: Array) -> Basis:
         """Return the tensor product of the splines of z."""
-        splines = self._axes(z)
+        splines = self._axes(_knots(z), len(z))
 
         def evaluate(points: Array, derivative: int | None = None) -> Array:
             axes = [axis(points[:, k], k == derivative) for k, axis in enumerate(splines)]
@@ -236,7 +235,7 @@ class Sieve(NormalizingMethod, Surveying):
 
     def roughness(self, z: Array) -> Array:
         """Return R, for which |R c|^2 is the roughness of the spline with coefficients c."""
-        axes = self._axes(z)
+        axes = self._axes(_knots(z), len(z))
         if not all(axis.breaks[0] < axis.breaks[-1] for axis in axes):
             raise EstimationError("a z column is constant, so it has no splines.")
         return roughness_root(axes, self.penalised_derivative)
@@ -246,15 +245,15 @@ class Sieve(NormalizingMethod, Surveying):
         build = _builder(sample, [self._recipe(sample, _graded(sample), may_saturate)])
         return lambda rows: build(rows)[0]
 
-    def _axes(self, z: Array) -> list[SplineBasis]:
-        splines = [self.splines_of_z(column) for column in z.T]
-        _require_room(math.prod([axis.size for axis in splines]), len(z))
+    def _axes(self, z: list[Knots], n: int) -> list[SplineBasis]:
+        splines = [self.splines_of_z(column) for column in z]
+        _require_room(math.prod([axis.size for axis in splines]), n)
         return splines
 
     def _recipe(
-        self, sample: Sample, graded: dict[int, Array], may_saturate: bool = False
+        self, sample: Sample, graded: dict[int, Knots], may_saturate: bool = False
     ) -> "_Recipe":
-        splined = np.flatnonzero(_is_splined(sample.roles)).tolist()
+        splined = _splined(sample.roles)
         splines = {k: self.splines_of_w(column) for k, column in graded.items()}
         kind = self.basis_w or ("tensor" if len(splined) <= 2 else "additive")
         if kind == "tensor":
@@ -265,15 +264,14 @@ class Sieve(NormalizingMethod, Surveying):
         pairs = list(combinations(splined, 2)) if kind == "additive" else []
         return _Recipe(splines, kind == "tensor", pairs)
 
-    def splines_of_z(self, column: Array) -> SplineBasis:
+    def splines_of_z(self, column: Knots) -> SplineBasis:
         """Return the splines of one regressor."""
-        quantiles = self.knots == "quantiles"
-        return SplineBasis.spanning(column, self.degree_z, self.segments_z, quantiles)
+        return column.splines(self.degree_z, self.segments_z, self.knots == "quantiles")
 
-    def splines_of_w(self, column: Array) -> SplineBasis:
+    def splines_of_w(self, column: Knots) -> SplineBasis:
         """Return the splines of one instrument."""
         quantiles = self.knots == "quantiles"
-        return SplineBasis.spanning(column, self.degree_w, self.segments_w, quantiles, slivers=True)
+        return column.splines(self.degree_w, self.segments_w, quantiles, slivers=True)
 
 
 @dataclass(frozen=True)
@@ -350,20 +348,23 @@ def _values(splines: Sequence[SplineBasis], points: Array) -> list[Array]:
     return spline_values([(axis.breaks, axis.degree) for axis in splines], points)
 
 
-def _graded(sample: Sample, ordered: bool = False) -> dict[int, Array]:
+def _knots(columns: Array) -> list[Knots]:
+    return [Knots(column) for column in columns.T]
+
+
+def _graded(sample: Sample) -> dict[int, Knots]:
     """Return the instruments, by position, that are not in x and have over two values."""
 
     def positions() -> list[int]:
-        lowest, highest = sample.w.min(axis=0), sample.w.max(axis=0)
-        binary = ((sample.w == lowest) | (sample.w == highest)).all(axis=0)
-        return np.flatnonzero(_is_splined(sample.roles) & ~binary).tolist()
+        binary = are_binary(sample.w.T)
+        return [k for k in _splined(sample.roles) if not binary[k]]
 
-    columns = {k: sample.w[:, k] for k in latest(sample, "graded instruments", None, positions)}
-    return {k: np.sort(column) for k, column in columns.items()} if ordered else columns
+    graded = latest(sample, "graded instruments", None, positions)
+    return {k: Knots(sample.w[:, k]) for k in graded}
 
 
-def _is_splined(roles: Roles) -> NDArray[np.bool_]:
-    return np.array([name not in roles.x for name in roles.w])
+def _splined(roles: Roles) -> list[int]:
+    return [k for k, name in enumerate(roles.w) if name not in roles.x]
 
 
 def _ends(binary: Array) -> SplineBasis:

@@ -11,7 +11,7 @@ from npivsim.estimation.model.method import Candidates, Operator, unsupported_ro
 from npivsim.estimation.model.options import NOT_NEGATIVE, option, whole
 from npivsim.estimation.model.sample import Roles, Sample
 from npivsim.estimation.numerics.arrays import Array
-from npivsim.estimation.numerics.bases import SplineBasis
+from npivsim.estimation.numerics.bases import Knots, SplineBasis
 from npivsim.estimation.solvers.ridge_stages import FirstStage, RidgeStages
 from npivsim.estimation.tuning import candidates
 from npivsim.estimation.tuning.registry import rule_option
@@ -49,7 +49,7 @@ class SplitSieve(NormalizingMethod):
         return RidgeStages(sample.y, of_z, FirstStage(of_w, split=True))
 
     def _splines(self, column: Array) -> SplineBasis:
-        return SplineBasis.spanning(column[:, 0], self.degree, self.segments, False)
+        return Knots(column[:, 0]).splines(self.degree, self.segments, False)
 
 
 class _SecondStage(Operator):

@@ -40,6 +40,12 @@ def deviations(columns: Array, ddof: int = 0) -> Array:
     return np.sqrt(np.add.reduce(np.square(columns - means(columns))) / (len(columns) - ddof))
 
 
+def are_binary(rows: Array) -> NDArray[np.bool_]:
+    """Mark the rows that have at most two values."""
+    lowest, highest = rows.min(axis=1, keepdims=True), rows.max(axis=1, keepdims=True)
+    return np.asarray(((rows == lowest) | (rows == highest)).all(axis=1))
+
+
 def quantiles(values: Array, shares: ArrayLike) -> Array:
     """Return `np.quantile(values, shares, axis=0)` of finite values, at a fraction of its cost."""
     return sorted_quantiles(np.sort(values, axis=0), shares)

@@ -1,6 +1,7 @@
 """Bases of functions, quadrature nodes, and maps to the unit interval."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -68,24 +69,6 @@ class SplineBasis:
     breaks: Array
     degree: int
 
-    @classmethod
-    def spanning(
-        cls, values: Array, degree: int, segments: int, quantiles: bool, *, slivers: bool = False
-    ) -> "SplineBasis":
-        """Place the breaks from the minimum to the maximum, evenly or at quantiles.
-
-        A quantile can land just beside a mass of equal values. A spline can then all but jump at
-        the mass, with a huge slope, so that break is dropped. `slivers` keeps it, which suits an
-        instrument: its slope is never read.
-        """
-        if not quantiles:
-            return cls(np.linspace(values.min(), values.max(), segments + 1), degree)
-        ordered = np.sort(values) if (values[1:] < values[:-1]).any() else values
-        breaks = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, segments + 1)))
-        if degree > 0 and not slivers:
-            breaks = _without_slivers(breaks, ordered, degree, segments)
-        return cls(breaks, degree)
-
     def __call__(self, points: Array, derivative: bool = False) -> Array:
         """Return the basis, or its derivative, at `points`: shape (points, functions)."""
         if not self.breaks[0] < self.breaks[-1]:  # A constant column has no splines.
@@ -96,6 +79,39 @@ class SplineBasis:
     def size(self) -> int:
         """The number of functions."""
         return len(self.breaks) + self.degree - 1
+
+
+class Knots:
+    """Places the breaks of splines over one column. Splines of any degree share that work."""
+
+    def __init__(self, values: Array) -> None:
+        self._values = values
+        self._breaks: dict[tuple[int, bool], Array] = {}
+
+    def splines(
+        self, degree: int, segments: int, quantiles: bool, *, slivers: bool = False
+    ) -> SplineBasis:
+        """Place the breaks from the minimum to the maximum, evenly or at quantiles.
+
+        A quantile can land just beside a mass of equal values. A spline can then all but jump at
+        the mass, with a huge slope, so that break is dropped. `slivers` keeps it, which suits an
+        instrument: its slope is never read.
+        """
+        if (segments, quantiles) not in self._breaks:
+            self._breaks[segments, quantiles] = self._placed(segments, quantiles)
+        breaks = self._breaks[segments, quantiles]
+        if quantiles and degree > 0 and not slivers:
+            breaks = _without_slivers(breaks, self._ordered, degree, segments)
+        return SplineBasis(breaks, degree)
+
+    def _placed(self, segments: int, quantiles: bool) -> Array:
+        if not quantiles:
+            return np.linspace(self._values.min(), self._values.max(), segments + 1)
+        return np.unique(sorted_quantiles(self._ordered, np.linspace(0, 1, segments + 1)))
+
+    @cached_property
+    def _ordered(self) -> Array:
+        return np.sort(self._values)
 
 
 def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) -> Array:

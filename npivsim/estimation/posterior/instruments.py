@@ -10,11 +10,11 @@ from functools import cached_property
 from itertools import combinations, compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import (
     Array,
+    are_binary,
     deviations,
     means,
     quantiles,
@@ -164,9 +164,3 @@ class InstrumentFunctions:
             block = columns[rows] if sample.weights is None and not sample.effects else build(rows)
             predicted[rows, endogenous] = (block @ coefficients + mean)[:, endogenous]
         return predicted
-
-
-def are_binary(rows: Array) -> NDArray[np.bool_]:
-    """Mark the rows that have at most two values."""
-    lowest, highest = rows.min(axis=1, keepdims=True), rows.max(axis=1, keepdims=True)
-    return np.asarray(((rows == lowest) | (rows == highest)).all(axis=1))

@@ -13,11 +13,10 @@ from itertools import compress
 import numpy as np
 
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array, Indices, means
+from npivsim.estimation.numerics.arrays import Array, Indices, are_binary, means
 from npivsim.estimation.numerics.bases import midpoints
 from npivsim.estimation.numerics.cholesky import solve_positive
 from npivsim.estimation.numerics.whitening import whitening
-from npivsim.estimation.posterior.instruments import are_binary
 from npivsim.estimation.solvers.span import WHOLE_ROWS, side_by_side
 
 #: The ridge penalty of the variance function, for each of its terms.

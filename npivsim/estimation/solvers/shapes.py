@@ -14,7 +14,7 @@ from npivsim.errors import EstimationError
 from npivsim.estimation.model.fit import Fit, Query
 from npivsim.estimation.model.sample import Sample, latest
 from npivsim.estimation.numerics.arrays import Array
-from npivsim.estimation.numerics.bases import SplineBasis
+from npivsim.estimation.numerics.bases import Knots, SplineBasis
 from npivsim.estimation.numerics.whitening import whitening
 from npivsim.estimation.solvers.span import blocks, instrument_span, score_products
 from npivsim.estimation.solvers.two_stage import Projection
@@ -38,7 +38,7 @@ class ShapedFit(Fit):
 
     def __init__(self, projection: Projection, sieve: Any) -> None:
         sample, self._projection = projection.sample, projection
-        splines = sieve.splines_of_z(sample.z[:, 0])
+        splines = sieve.splines_of_z(Knots(sample.z[:, 0]))
         self._ends = splines.breaks[[0, -1]]
         self._solution = _Cone(projection, splines, sieve.shape).closest()
         self.beta, self._coefficients = np.split(self._solution, [sample.x.shape[1]])
@@ -87,7 +87,7 @@ def shape_p_value(sieve: Any, sample: Sample) -> float:
     )
     span = instrument_span(sample, probe.instruments(sample))
     projection = Projection(sample, probe.basis(sample.z), span)
-    cone = _Cone(projection, probe.splines_of_z(sample.z[:, 0]), sieve.shape)
+    cone = _Cone(projection, probe.splines_of_z(Knots(sample.z[:, 0])), sieve.shape)
     first = cone.closest()
     misfit = np.linalg.norm(projection.target - projection.projected @ first)
     if misfit <= 1e-9 * np.linalg.norm(projection.target):

@@ -10,7 +10,7 @@ import numpy as np
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.model.sample import Sample
 from npivsim.estimation.numerics.arrays import Array, row_blocks
-from npivsim.estimation.numerics.whitening import whitening
+from npivsim.estimation.numerics.cholesky import quick_whitening
 from npivsim.estimation.solvers.span import WHOLE_ROWS, side_by_side
 
 #: In a large sample, one z is rounded to the means of about twice this many cells.
@@ -97,7 +97,7 @@ def _projections(
         if at_cells is not None:
             total = np.vstack([total[: -len(at_cells)], at_cells.T @ total[-len(at_cells) :]])
         parts = np.hsplit(total, np.cumsum(sizes)[:-1])
-        spans += [part @ whitening(gram) for gram, part in zip(grams, parts, strict=True)]
+        spans += [part @ quick_whitening(gram) for gram, part in zip(grams, parts, strict=True)]
     ranks = np.array([span.shape[1] for span in spans])
     projected = np.zeros((len(spans[0]), len(spans), ranks.max()))
     for index, span in enumerate(spans):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from npivsim.estimation.model.fit import Query
-from npivsim.estimation.numerics.bases import SplineBasis
+from npivsim.estimation.numerics.bases import Knots
 from tests.estimation.estimators.support import fit_method, make_sample
 
 MASSES = {
@@ -27,7 +27,7 @@ def plain_quantiles(values, segments):
 def test_no_segment_beside_a_mass_is_a_sliver(mass, segments):
     samples = [MASSES[mass](*np.random.default_rng(k).normal(size=(2, 2000))) for k in range(30)]
     for values in samples:
-        breaks = SplineBasis.spanning(values, 1, segments, True).breaks
+        breaks = Knots(values).splines(1, segments, True).breaks
         assert (breaks[0], breaks[-1]) == (values.min(), values.max())
         assert np.diff(breaks).min() > 0.07
     if (mass, segments) != ("inside", 2):
@@ -49,7 +49,7 @@ def test_knots_stay_at_the_quantiles_where_no_mass_crowds_them(draw):
     for seed in range(20):
         values = draw(np.random.default_rng(seed))
         for segments in (2, 3, 4, 5, 6, 8, 11):
-            breaks = SplineBasis.spanning(values, 1, segments, True).breaks
+            breaks = Knots(values).splines(1, segments, True).breaks
             assert_array_equal(breaks, plain_quantiles(values, segments))
 
 
@@ -57,11 +57,11 @@ def test_a_sliver_stays_where_it_does_no_harm():
     latent = np.random.default_rng(0).normal(size=2000)
     latent += 0.002 - np.median(latent)
     floor, inside = (MASSES[name](latent, None) for name in ("floor", "inside"))
-    assert len(SplineBasis.spanning(floor, 1, 2, True).breaks) == 2
-    assert len(SplineBasis.spanning(floor, 0, 2, True).breaks) == 3
-    assert len(SplineBasis.spanning(floor, 1, 2, True, slivers=True).breaks) == 3
-    assert len(SplineBasis.spanning(inside, 1, 6, True).breaks) == 6
-    assert len(SplineBasis.spanning(inside, 3, 6, True).breaks) == 7
+    assert len(Knots(floor).splines(1, 2, True).breaks) == 2
+    assert len(Knots(floor).splines(0, 2, True).breaks) == 3
+    assert len(Knots(floor).splines(1, 2, True, slivers=True).breaks) == 3
+    assert len(Knots(inside).splines(1, 6, True).breaks) == 6
+    assert len(Knots(inside).splines(3, 6, True).breaks) == 7
 
 
 @pytest.mark.parametrize("degree", [1, 2])
