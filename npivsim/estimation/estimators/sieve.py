@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
 from itertools import combinations, product
 from typing import Any
 
@@ -22,9 +22,8 @@ from npivsim.estimation.model.method import Candidates, Operator, unsupported_ro
 from npivsim.estimation.model.options import NOT_NEGATIVE, choice, option, whole
 from npivsim.estimation.model.sample import Roles, Sample, latest
 from npivsim.estimation.numerics.arrays import Array, are_binary, row_products
-from npivsim.estimation.numerics.bases import Knots, SplineBasis
+from npivsim.estimation.numerics.bases import Knots, SplineBasis, values_of
 from npivsim.estimation.numerics.roughness import roughness_root
-from npivsim.estimation.numerics.splines import spline_values
 from npivsim.estimation.solvers.penalised import PenalisedFit
 from npivsim.estimation.solvers.shapes import SHAPES, ShapedFit
 from npivsim.estimation.solvers.span import WHOLE_ROWS, Builder, Span, instrument_span, side_by_side
@@ -207,9 +206,7 @@ class Sieve(NormalizingMethod, Surveying):
                 # With effects, each set of instruments is adjusted whole, so they take turns.
                 groups = [[recipe] for recipe in recipes] if sample.effects else [recipes]
                 builders = [_builder(sample, group) for group in groups]
-                estimates, ranks = two_stage_grid(
-                    sample, partial(_tensor_products, bases), builders, query
-                )
+                estimates, ranks = two_stage_grid(sample, bases, builders, query)
                 pairs += product(range(first_z, len(z_options)), range(first_w, len(w_options)))
                 numbers.append(estimates.reshape(-1, estimates.shape[2]))
                 sizes.append(np.tile(ranks, len(bases)))
@@ -322,7 +319,7 @@ def _builder(sample: Sample, recipes: list[_Recipe]) -> Callable[[slice], list[A
         w = sample.w[rows]
         centred, ones, built = np.subtract(w, mean, order="F"), np.ones((len(w), 1)), []
         values = {
-            k: iter(_values([one.splines[k] for one in recipes if k in one.splines], w[:, k]))
+            k: iter(values_of([one.splines[k] for one in recipes if k in one.splines], w[:, k]))
             for k in splined
         }
         for recipe in recipes:
@@ -335,17 +332,6 @@ def _builder(sample: Sample, recipes: list[_Recipe]) -> Callable[[slice], list[A
         return built
 
     return build
-
-
-def _tensor_products(bases: list[list[SplineBasis]], points: Array) -> list[Array]:
-    axes = [_values(splines, points[:, k]) for k, splines in enumerate(zip(*bases, strict=True))]
-    return [reduce(row_products, factors) for factors in zip(*axes, strict=True)]
-
-
-def _values(splines: Sequence[SplineBasis], points: Array) -> list[Array]:
-    if not all(axis.breaks[0] < axis.breaks[-1] for axis in splines):
-        return [axis(points) for axis in splines]
-    return spline_values([(axis.breaks, axis.degree) for axis in splines], points)
 
 
 def _knots(columns: Array) -> list[Knots]:

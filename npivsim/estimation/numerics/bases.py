@@ -1,5 +1,6 @@
 """Bases of functions, quadrature nodes, and maps to the unit interval."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -79,6 +80,13 @@ class SplineBasis:
     def size(self) -> int:
         """The number of functions."""
         return len(self.breaks) + self.degree - 1
+
+
+def values_of(bases: Sequence[SplineBasis], points: Array) -> list[Array]:
+    """Return many bases of one column at `points`, in one pass."""
+    if not all(basis.breaks[0] < basis.breaks[-1] for basis in bases):
+        return [basis(points) for basis in bases]
+    return spline_values([(basis.breaks, basis.degree) for basis in bases], points)
 
 
 class Knots:

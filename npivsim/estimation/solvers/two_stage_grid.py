@@ -3,23 +3,26 @@
 One pass over the rows gives the cross-products, and each pair is then a small system.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array, row_blocks
+from npivsim.estimation.numerics.arrays import Array, row_blocks, row_products
+from npivsim.estimation.numerics.bases import SplineBasis, values_of
 from npivsim.estimation.numerics.cholesky import quick_whitening
+from npivsim.estimation.numerics.pieces import Pieces
 from npivsim.estimation.solvers.span import WHOLE_ROWS, side_by_side
 
-#: In a large sample, one z is rounded to the means of about twice this many cells.
-_CELLS = 1024
 #: A coefficient whose variance collinearity inflates by more than this is not identified.
 _MOST_INFLATION = 1e9
 
-#: Gives every basis at some points.
-Bases = Callable[[Array], list[Array]]
+#: Tensor products, each given by its splines of every z column.
+Bases = Sequence[Sequence[SplineBasis]]
 #: Gives some rows of several sets of instruments, which are built together.
 ColumnGroup = Callable[[slice], list[Array]]
 
@@ -37,55 +40,83 @@ def two_stage_grid(
     if sample.effects:
         linear = sample.adjusted(linear) / sample.root_weights[:, None]
     mean_y, mean_x, scale_x = means[0], means[1:], np.linalg.norm(linear[:, 1:], axis=0)
-    count, at_points = len(mean_x), bases(query.points)
-    projected, ranks = _projections(sample, linear, bases, instruments)
+    count, regressors = len(mean_x), _Regressors(sample, bases, query)
+    projected, ranks = _projections(sample, linear, regressors, instruments)
     projected[1 : 1 + count] /= scale_x[:, None, None]
-    numbers = np.full((len(at_points), len(ranks), count + len(query.points)), np.nan)
-    widths = np.array([basis.shape[1] for basis in at_points])
-    starts = np.cumsum(widths) - widths
-    for width in np.unique(widths[count + widths <= ranks.max()]):
-        alike, enough = np.flatnonzero(widths == width), np.flatnonzero(ranks >= count + width)
-        columns = np.tile(np.arange(1 + count + width), (len(alike), 1))
-        columns[:, 1 + count :] += starts[alike, None]
+    numbers = np.full((len(bases), len(ranks), count + len(query.points)), np.nan)
+    widths = np.array([math.prod(axis.size for axis in basis) for basis in bases])
+    # A basis's columns are these: y and x, and then its own.
+    places = np.arange(1 + count + widths.max())
+    columns = places + (places > count) * (np.cumsum(widths) - widths)[:, None]
+    for width in {*widths[count + widths <= ranks.max()].tolist()}:
+        (alike,), (enough,) = (widths == width).nonzero(), (ranks >= count + width).nonzero()
+        own = columns[alike, : 1 + count + width]
         # Axes: basis, instruments, column and coordinate.
-        chosen = projected[columns[:, None, :], enough[None, :, None]]
-        products = chosen @ chosen.transpose(0, 1, 3, 2)
-        coefficients = _solved(products.reshape(-1, *products.shape[2:]), count)
-        coefficients = coefficients.reshape(len(alike), len(enough), -1)
-        beta = coefficients[..., :count] / scale_x
-        level = mean_y - beta @ mean_x
-        curves = coefficients[..., count:] @ np.array([at_points[k].T for k in alike])
-        numbers[alike[:, None], enough] = np.concatenate([beta, curves + level[..., None]], 2)
+        chosen = projected[own[:, None, :], enough[:, None]]
+        coefficients = _solved(chosen @ chosen.transpose(0, 1, 3, 2), count)
+        curves = coefficients[..., count:] @ regressors.at_query[own[:, 1 + count :] - 1 - count]
+        numbers[alike[:, None], enough] = np.concatenate([coefficients[..., :count], curves], 2)
+    numbers[..., :count] /= scale_x
+    numbers[..., count:] += (mean_y - numbers[..., :count] @ mean_x)[..., None]
     return numbers, ranks
 
 
 def _solved(products: Array, count: int) -> Array:
     """Solve least squares from a stack of cross-products of (y, x, basis)."""
-    scale = np.sqrt(products.diagonal(0, 1, 2)[:, 1:])
-    scale[scale == 0] = 1
-    scale[:, :count] = 1  # An x that the instruments do not move must stay small.
-    moments = products[:, 1:, 1:] / (scale[:, :, None] * scale[:, None, :])
-    inverse = np.linalg.inv(moments + 1e-12 * np.eye(scale.shape[1]))
-    coefficients = (inverse @ (products[:, 1:, :1] / scale[:, :, None]))[:, :, 0] / scale
-    coefficients[np.abs(inverse.diagonal(0, 1, 2)).max(axis=1) > _MOST_INFLATION] = np.nan
+    squares = products.diagonal(0, -2, -1)[..., 1:]
+    squares = squares + (squares == 0)
+    squares[..., :count] = 1  # An x that the instruments do not move must stay small.
+    scale = squares[..., None] ** -0.5
+    scaled = products[..., 1:, :] * scale
+    moments = scaled[..., 1:] * scale.swapaxes(-2, -1) + 1e-12 * np.eye(squares.shape[-1])
+    inverse = np.linalg.inv(moments)
+    coefficients = (inverse @ scaled[..., :1] * scale)[..., 0]
+    coefficients[np.abs(inverse.diagonal(0, -2, -1)).max(axis=-1) > _MOST_INFLATION] = np.nan
     return coefficients
 
 
+class _Regressors:
+    """All the bases side by side. Those of one z are summed over the rows through their pieces."""
+
+    def __init__(self, sample: Sample, bases: Bases, query: Query) -> None:
+        self._z, self._bases, self._pieces = sample.z, bases, None
+        breaks = np.unique(np.concatenate([basis[0].breaks for basis in bases]))
+        if sample.z.shape[1] == 1 and len(breaks) > 1:
+            self._pieces = Pieces(breaks, max(basis[0].degree for basis in bases))
+        nodes = sample.z[:0] if self._pieces is None else self._pieces.nodes[:, None]
+        values = self._at(np.concatenate([nodes, query.points]))
+        #: Both have a row for each function.
+        self._at_nodes, self.at_query = values[:, : len(nodes)], values[:, len(nodes) :]
+        #: The numbers that `crossed` holds for each row.
+        self.width = len(values) if self._pieces is None else 0
+
+    def crossed(self, rows: slice, block: Array) -> Array:
+        """Return the functions' products with some rows of other columns."""
+        if self._pieces is None:
+            return self._at(self._z[rows]) @ block
+        return np.asarray(self._at_nodes @ (self._pieces.weights(self._z[rows, 0]) @ block))
+
+    def _at(self, points: Array) -> Array:
+        by_column = zip(zip(*self._bases, strict=True), points.T, strict=True)
+        axes = [values_of(splines, column) for splines, column in by_column]
+        return side_by_side([reduce(row_products, each) for each in zip(*axes, strict=True)]).T
+
+
 def _projections(
-    sample: Sample, linear: Array, bases: Bases, instruments: Sequence[ColumnGroup]
+    sample: Sample, linear: Array, regressors: _Regressors, instruments: Sequence[ColumnGroup]
 ) -> tuple[Array, Array]:
     """Return the coordinates of (y, x, every basis) in each span, and the spans' ranks.
 
     `linear` is (y, x), centred. The axes are column, span and coordinate, padded with zeros.
     """
-    crossed, width, at_cells = _crosser(sample, bases)
     whole = sample.n <= WHOLE_ROWS or bool(sample.effects)
     spans = []
     for group in instruments:
         first = group(slice(None) if whole else slice(1))
         sizes = [part.shape[1] for part in first]
         grams, total = [np.zeros((size, size)) for size in sizes], np.zeros(())
-        for rows in [slice(None)] if whole else row_blocks(sample.n, 4 * (sum(sizes) + width)):
+        width = sum(sizes) + regressors.width
+        for rows in [slice(None)] if whole else row_blocks(sample.n, 4 * width):
             root, parts = sample.root_weights[rows, None], first if whole else group(rows)
             if sample.effects or sample.weights is not None:
                 parts = [sample.adjusted(part) if whole else part * root for part in parts]
@@ -93,46 +124,11 @@ def _projections(
                 products += part.T @ part
             # Adjusting is a projection, so one side of a cross-product is enough.
             block = side_by_side(parts) if sample.weights is None else side_by_side(parts) * root
-            total = total + np.vstack([linear[rows].T @ block, crossed(rows, block)])
-        if at_cells is not None:
-            total = np.vstack([total[: -len(at_cells)], at_cells.T @ total[-len(at_cells) :]])
-        parts = np.hsplit(total, np.cumsum(sizes)[:-1])
+            total = total + np.vstack([linear[rows].T @ block, regressors.crossed(rows, block)])
+        parts = [total[:, slice(*span)] for span in pairwise(accumulate(sizes, initial=0))]
         spans += [part @ quick_whitening(gram) for gram, part in zip(grams, parts, strict=True)]
     ranks = np.array([span.shape[1] for span in spans])
     projected = np.zeros((len(spans[0]), len(spans), ranks.max()))
     for index, span in enumerate(spans):
         projected[:, index, : span.shape[1]] = span
     return projected, ranks
-
-
-def _crosser(
-    sample: Sample, bases: Bases
-) -> tuple[Callable[[slice, Array], Array], int, Array | None]:
-    """Return the product of all bases with a block of rows, and the columns it builds for that.
-
-    Where z is rounded, the product is with the cells' indicators, and the bases there come third.
-    """
-
-    def at(points: Array) -> Array:
-        return side_by_side(bases(points))
-
-    if sample.n <= WHOLE_ROWS:
-        whole = at(sample.z)
-        return lambda rows, block: whole.T @ block, 0, None
-    if sample.z.shape[1] > 1:
-        return lambda rows, block: at(sample.z[rows]).T @ block, at(sample.z[:1]).shape[1], None
-    from scipy import sparse
-
-    z = sample.z[:, 0]
-    ordered = np.sort(z)
-    edges = np.union1d(ordered[:: len(z) // _CELLS], np.linspace(ordered[0], ordered[-1], _CELLS))
-    cells = edges.searchsorted(z, "right") - 1
-    counts = np.bincount(cells, minlength=len(edges))
-    means = np.where(counts > 0, np.bincount(cells, z, len(edges)) / np.maximum(counts, 1), edges)
-
-    def crossed(rows: slice, block: Array) -> Array:
-        height = len(block)
-        marks = np.ones(height), cells[rows], np.arange(height + 1)
-        return sparse.csc_array(marks, shape=(len(edges), height)) @ block
-
-    return crossed, 0, at(means[:, None])

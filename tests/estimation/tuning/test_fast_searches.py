@@ -71,19 +71,18 @@ def test_sieves_survey_gives_each_candidates_own_estimate(kind):
 
 
 @pytest.mark.parametrize("kind", ["plain", "binary w", "control", "two z", "weights"])
-def test_survey_in_blocks_and_cells_of_z_is_close_to_the_whole(kind, monkeypatch):
+def test_survey_in_blocks_of_rows_equals_the_whole(kind, monkeypatch):
     method, _, whole = surveyed(sample := sample_of(kind, 3000))
     for module in (span, two_stage_grid):
         monkeypatch.setattr(module, "WHOLE_ROWS", 100)
     monkeypatch.setattr("npivsim.estimation.numerics.arrays.BLOCK_SIZE", 200_000)
-    # Rounding z moves a barely identified candidate, but not one that could be chosen.
+    blocked = surveyed(sample_of(kind, 3000))[2]
+    assert all(blocked.options(k) == whole.options(k) for k in range(len(whole.numbers)))
+    gaps = np.abs(blocked.numbers - whole.numbers).max(axis=1)
+    # A barely identified candidate loses digits, but not one that could be chosen.
     best = np.argsort(TuningTarget(method, sample).distances(whole.numbers))[:5]
-    for cells, rows, bound in ((3000, slice(None), 1e-6), (1024, best, 1e-3)):
-        monkeypatch.setattr(two_stage_grid, "_CELLS", cells)
-        blocked = surveyed(sample_of(kind, 3000))[2]
-        assert all(blocked.options(k) == whole.options(k) for k in range(len(whole.numbers)))
-        gaps = np.abs(blocked.numbers - whole.numbers)[rows].max(axis=1)
-        assert np.nanmedian(gaps) < bound
+    assert np.nanmedian(gaps) < 1e-8
+    assert gaps[best].max() < 1e-8
 
 
 @pytest.mark.parametrize("normalize", [True, False])
