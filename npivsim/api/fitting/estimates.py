@@ -1,5 +1,6 @@
 """Computes a fit's numbers. What only some forms of output need waits until it is wanted."""
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -48,6 +49,8 @@ class FitNumbers:
         prefer_own: bool = False,
     ) -> None:
         self.sample, self.inference, self._source = sample, inference, source
+        # What was built from the sample refers back to it, and would wait for the collector.
+        weakref.finalize(self, sample.release)
         #: The method as it was given.
         self.given = method
         #: The names and values of phi's arguments, and the names of beta's terms.

@@ -83,6 +83,9 @@ class Sample:
 
     def release(self) -> None:
         """Forget what was built. It may refer back to the sample, and so be freed only later."""
+        for built in [*self.memo.values(), *(built for _, built in self.slots.values())]:
+            if isinstance(built, Sample):
+                built.release()
         self.memo.clear()
         self.slots.clear()
 
