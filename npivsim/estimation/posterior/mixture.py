@@ -72,7 +72,7 @@ class Mixture:
     ) -> None:
         self._count, self._moments, self._doubtful = len(diffuse), moments, doubtful
         self._priors, self._sizes = priors, sizes
-        both = self._integrate_out(diffuse) @ self._both(moments)
+        self._whitened = both = self._integrate_out(diffuse) @ self._both(moments)
         products, evidence = (both.T @ both)[None], np.zeros(1)
         if doubtful is not None:
             whiten = np.array([inverse_factor(noise).T for noise in doubtful.noises])
@@ -140,7 +140,7 @@ class Mixture:
         """Only SDs and bands need eigenvectors, and only those of the parts that they use."""
         if (prior, level) not in self._components:
             problem, count = self._problems[prior][level], self._count
-            values, turned = np.linalg.eigh(problem[1:, 1:])
+            values, turned = self._eigenvectors(prior, problem[1:, 1:])
             width, squares = count + len(values), np.square(self._sizes)[:, None]
             variances, means = np.ones((len(squares), width)), np.zeros((len(squares), width))
             variances[:, count:] = squares / (1 + squares * np.maximum(values, 0))
@@ -152,6 +152,13 @@ class Mixture:
             rotation[:count, :count], rotation[count:, count:] = self._linear_rotation, turned
             self._components[prior, level] = Component(vectors, means, variances, rotation)
         return self._components[prior, level]
+
+    def _eigenvectors(self, prior: int, products: Array) -> tuple[Array, Array]:
+        """Return a prior's eigenvalues and eigenvectors. A few moments alone give them quicker."""
+        if self._doubtful is not None or 2 * len(self._whitened) > len(products):
+            return np.linalg.eigh(products)
+        _, values, vectors = np.linalg.svd(self._whitened[:, 1:] @ self._priors[prior].root)
+        return np.concatenate([np.square(values), np.zeros(len(products) - len(values))]), vectors.T
 
     def _both(self, equations: Equations) -> Array:
         return np.concatenate([equations.target[:, None], equations.design[:, self._count :]], 1)
