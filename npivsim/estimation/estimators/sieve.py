@@ -196,11 +196,11 @@ class Sieve(NormalizingMethod, Surveying):
             first_z, first_w, bases, recipes = len(z_options), len(w_options), [], []
             for knots, options in product(placing, _crossed(grids, "degree_z", "segments_z")):
                 with suppress(EstimationError):
-                    bases.append(replace(self, **knots, **options)._axes(z, sample.n))
+                    bases.append(self.with_options(**knots, **options)._axes(z, sample.n))
                     z_options.append(knots | options)
             for options in _crossed(grids, "degree_w", "segments_w", "basis_w"):
                 with suppress(EstimationError):
-                    recipes.append(replace(self, **placing[0], **options)._recipe(sample, w))
+                    recipes.append(self.with_options(**placing[0], **options)._recipe(sample, w))
                     w_options.append(options)
             if bases and recipes:
                 # With effects, each set of instruments is adjusted whole, so they take turns.

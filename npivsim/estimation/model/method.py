@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -81,7 +81,7 @@ class Method(ABC):
 
     def with_options(self, /, **values: Any) -> Self:
         """Return the method with other values of some options."""
-        return replace(self, **values)
+        return type(self)(**vars(self) | values)
 
     @abstractmethod
     def unsupported_reason(self, roles: Roles) -> str | None:

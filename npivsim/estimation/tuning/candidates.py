@@ -1,9 +1,12 @@
 """Ordered candidates for tuned options, in units taken from the data."""
 
+import math
+
 import numpy as np
 
 from npivsim.estimation.model.options import Bandwidth
 from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.maps import centre
 from npivsim.estimation.numerics.smoothers import spread
 
 #: Tikhonov parameters from 10 down to 1e-8, three to a decade. Operators have norms near one.
@@ -41,8 +44,9 @@ def integrable(grid: list[Bandwidth], data: Array, inflation: float) -> list[Ban
     The integral needs inflation * covariance - bandwidth^2 / 2 to be positive definite.
     """
     widest = np.full(data.shape[1], grid[-1])
-    covariance = inflation * np.atleast_2d(np.cov(data / widest, rowvar=False))
-    room = 0.85 * float(np.sqrt(2 * max(np.linalg.eigvalsh(covariance)[0], 1e-6)))
+    scaled = centre(data / widest)
+    covariance = inflation * (scaled.T @ scaled) / (len(data) - 1)
+    room = 0.85 * math.sqrt(2 * max(np.linalg.eigvalsh(covariance)[0], 1e-6))
     factor = min(1.0, room)
     return [
         tuple(factor * value for value in width) if isinstance(width, tuple) else factor * width
