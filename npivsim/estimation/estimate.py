@@ -37,9 +37,9 @@ def estimate(
     A failure of the fit is raised. One of an interval leaves the estimate standing.
     """
     # Every tuning candidate gets the same random numbers, and every resample new ones.
-    with fitting_with(Occasion(request.level, randomness.estimator, partial(_rehearse, request))):
-        tuned = tune(method, sample)
-        fit = solve(tuned, sample)
+    occasion = Occasion(request.level, randomness.estimator, partial(_rehearse, request))
+    tuned = fitting_with(occasion, tune, method, sample)
+    fit = fitting_with(occasion, solve, tuned, sample)
     fitted = PointEstimates(
         sample, method, tuned, fit, request, request.read(fit, sample.n), randomness
     )
@@ -57,8 +57,8 @@ def estimate(
 def bounds_of(kind: Interval, fitted: PointEstimates) -> Bounds:
     """Return one kind of interval around `fitted.reported`, or raise what stands in its way."""
     request, generator = fitted.request, cache(fitted.randomness.estimator_again)
-    with fitting_with(Occasion(request.level, generator, partial(read_all, request))):
-        bounds = kind.bounds(fitted)
+    occasion = Occasion(request.level, generator, partial(read_all, request))
+    bounds = fitting_with(occasion, kind.bounds, fitted)
     if not kind.resamples and (request.functionals or fitted.stated):
         bounds = _with_own_estimates(bounds, kind, fitted)
     if request.named_averages:

@@ -1,5 +1,6 @@
 """What a worker process runs. It imports NumPy and the estimators, and little else."""
 
+import gc
 from functools import lru_cache
 
 from npivsim.errors import RunError
@@ -26,3 +27,5 @@ def _single_threaded(plugins: tuple[Plugin, ...]) -> None:
 
     load_plugins(plugins)
     threadpool_limits(1)
+    # Without psutil, joblib collects garbage every second. It need not look through the imports.
+    gc.freeze()

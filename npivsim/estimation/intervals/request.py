@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from npivsim.errors import EstimationError
 from npivsim.estimation.model.fit import Fit, Query, predict
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.arrays import Array, Indices
 
 DEFAULT_RESAMPLES = 499
 
@@ -109,9 +109,9 @@ class Request:
         for query in values:
             if self.at_x is not None and query.derivative is None:
                 values[query] = values[query] + self.at_x @ of_beta
-        sums = (average.weights @ values[average.query] for average in self.averages)
-        curves = (values[query] for query in self.queries)
-        return np.concatenate([of_beta[list(self.coefficients)], *curves, *sums])
+        sums = [average.weights @ values[average.query] for average in self.averages]
+        curves = [values[query] for query in self.queries]
+        return np.concatenate([of_beta[self._positions], *curves, *sums])
 
     def read(self, fit: Fit, n: int) -> Array:
         """Return the numbers of a fit on n rows."""
@@ -144,7 +144,7 @@ class Request:
 
     def stated_errors(self, fit: Fit, sample: Sample) -> Array:
         """Return the standard errors that a fit without weights states; NaN where it has none."""
-        of_beta = fit.stated_errors(Query(sample.z[:0]))[0][list(self.coefficients)]
+        of_beta = fit.stated_errors(Query(sample.z[:0]))[0][self._positions]
         curves = [fit.stated_errors(query)[1] for query in self.queries]
         if self.at_x is not None:  # That of phi + x'beta would need their covariance.
             curves = [np.full_like(errors, np.nan) for errors in curves]
@@ -165,6 +165,10 @@ class Request:
                 return None
             of_beta, of_curves[query] = pair
         return self.join(of_beta, of_curves.__getitem__)
+
+    @cached_property
+    def _positions(self) -> Indices:
+        return np.array(self.coefficients, dtype=np.intp)
 
     @cached_property
     def _distinct(self) -> Sequence[Query]:

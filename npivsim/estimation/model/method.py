@@ -124,8 +124,7 @@ class Method(ABC):
 
     def operator_key(self) -> Hashable:
         """Return a key that is equal for cells that can share an operator."""
-        declared = options_of(type(self))
-        return self.name, *(getattr(self, name) for name in declared if not declared[name].cheap)
+        return self.name, *map(vars(self).get, _costly_options(type(self)))
 
 
 def unsupported_adjustments(method: Method, roles: Roles) -> str | None:
@@ -143,6 +142,11 @@ def unsupported_adjustments(method: Method, roles: Roles) -> str | None:
 def options_of(method: type[Method]) -> dict[str, Option]:
     """Return a method's options by name."""
     return method.declared_options()
+
+
+@cache
+def _costly_options(method: type[Method]) -> list[str]:
+    return [name for name, declared in options_of(method).items() if not declared.cheap]
 
 
 @dataclass(frozen=True)

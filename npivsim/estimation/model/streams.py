@@ -8,12 +8,14 @@ import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from npivsim.estimation.model.fit import Fit
 from npivsim.estimation.model.sample import Sample
+
+Result = TypeVar("Result")
 
 
 class Occasion(NamedTuple):
@@ -28,12 +30,11 @@ class Occasion(NamedTuple):
 occasion: ContextVar[Occasion] = ContextVar("occasion", default=Occasion())  # noqa: B039
 
 
-@contextmanager
-def fitting_with(circumstances: Occasion) -> Iterator[None]:
-    """Give these to any user's estimator that is fitted inside this."""
+def fitting_with(circumstances: Occasion, work: Callable[..., Result], *arguments: Any) -> Result:
+    """Return work(*arguments), and give these to any user's estimator that it fits."""
     token = occasion.set(circumstances)
     try:
-        yield
+        return work(*arguments)
     finally:
         occasion.reset(token)
 

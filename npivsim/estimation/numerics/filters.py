@@ -52,8 +52,8 @@ class Tikhonov:
         return 1 / self.alpha
 
     def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
-        shifted = np.array(self.core.T if transposed else self.core)
-        shifted.flat[:: len(shifted) + 1] += self.alpha
+        shifted = (self.core.T if transposed else self.core).copy()
+        shifted.ravel()[:: len(shifted) + 1] += self.alpha
         try:
             filtered = np.linalg.solve(shifted, columns).astype(float, copy=False)
         except np.linalg.LinAlgError:

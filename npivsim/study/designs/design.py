@@ -95,14 +95,14 @@ class Design:
             with _at("variables", key):
                 self._add_variables(key, text)
 
+    @np.errstate(all="ignore")
     def draw(self, generator: np.random.Generator, n: int | None = None) -> dict[str, Array]:
         """Draw every variable in order. Each has shape (n,), or (n, points) for a path."""
         size = n or self.recipe.n
         scope: dict[str, Any] = {GENERATOR: generator, SIZE: size}
         for key, names, expression in self._steps:
             try:
-                with np.errstate(all="ignore"):
-                    values = expression.evaluate(scope)
+                values = expression.evaluate(scope)
             except DrawError as error:
                 error.variable, error.args = key, (f"{key}: {error}",)
                 raise
