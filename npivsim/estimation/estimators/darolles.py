@@ -213,7 +213,7 @@ class Darolles(NormalizingMethod, Scanning):
     def _instrument_side(self, w: Array) -> LinearMap:
         return self._matrix(self._smoother(w, self.bandwidth_w))
 
-    def _matrix(self, smoother: Smoother) -> IntegratedSmoother | WeightedKernel:
+    def _matrix(self, smoother: Smoother) -> IntegratedSmoother | WeightedKernel | Factors:
         return IntegratedSmoother(smoother) if self.system == "two_step" else smoother.matrix
 
     def _smoother(self, data: Array, bandwidth: Bandwidth) -> Smoother:

@@ -25,7 +25,7 @@ from npivsim.estimation.model.sample import Roles, Sample, remembered
 from npivsim.estimation.numerics.arrays import BLOCK_SIZE, Array, row_blocks
 from npivsim.estimation.numerics.filters import Filter, Spectrum
 from npivsim.estimation.numerics.gaussian import exponentiate, kernel, log_kernel
-from npivsim.estimation.numerics.maps import Factors, WeightedKernel, centre
+from npivsim.estimation.numerics.maps import Factors, LinearMap, WeightedKernel, centre
 from npivsim.estimation.numerics.smoothers import Smoother, spread
 from npivsim.estimation.solvers.exogenous import (
     is_control,
@@ -85,7 +85,7 @@ class LocalIv(NormalizingMethod):
         curve = _ControlledCurve(smoother, z, exogenous) if exogenous.any() else _Curve(smoother, z)
         return smoother.matrix.factors(), curve
 
-    def _instrument_side(self, sample: Sample) -> tuple[WeightedKernel, WeightedKernel]:
+    def _instrument_side(self, sample: Sample) -> tuple[LinearMap, LinearMap]:
         """Return A, and the map from y to psi. They share one kernel matrix."""
         constant = Smoother(sample.w, per_column(self.bandwidth_w, sample.w))
         return constant.matrix, _gradient_ratio(constant.of_degree(1), sample)

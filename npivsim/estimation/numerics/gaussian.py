@@ -92,12 +92,6 @@ class GaussianMatrix:
                 total[others] += tile.T @ columns[rows]
         return total
 
-    @property
-    def rank_in_use(self) -> int:
-        """The rank of `factor` if products go through it, and else 0."""
-        has_factor = not self.is_dense and len(self._axis_factors) == 1
-        return self._axis_factors[0].shape[1] if has_factor else 0
-
     def _tiles(self) -> Iterator[tuple[slice, slice, Array]]:
         """Yield K on and below its diagonal, one block of rows at a time, in tiles."""
         points, (left, right, least) = self.points, _lifted(self.points)

@@ -16,6 +16,7 @@ from npivsim.estimation.numerics.arrays import Array
 WIDEST = 20
 # The rule's error is 2 exp(-pi^2 / (2 spacing^2)) = 1e-15, and less mass lies beyond the reach.
 _SPACING, _REACH = 0.375, 4.1
+_ROOT_WEIGHT = (2 * _SPACING**2 / math.pi) ** 0.25
 _LEFT_OUT = 1e-14
 _DOUBLINGS = np.multiply.outer(2.0 ** np.arange(6), [[1], [-1]])
 
@@ -27,6 +28,19 @@ def interval_factor(values: Array) -> Array | None:
         return None
     rotation = _directions(math.ceil(2 * (high - low)) / 2)
     return _powers(values - (low + high) / 2, len(rotation) // 2).T @ rotation
+
+
+def nodes_near(values: Array) -> Array:
+    """Return the rule's nodes that lie within reach of any value."""
+    nearest, reach = np.unique(np.rint(values / _SPACING)), math.ceil(_REACH / _SPACING)
+    return _SPACING * np.unique(nearest[:, None] + np.arange(-reach, reach + 1))
+
+
+def bumps(values: Array, nodes: Array) -> Array:
+    """Return a factor with a column for each node, as yet not rotated."""
+    exponent = np.square(values[:, None] - nodes)
+    # Smaller values would lead to subnormal numbers, which are slow.
+    return _ROOT_WEIGHT * np.exp(-np.minimum(exponent, 300, out=exponent))
 
 
 def _powers(values: Array, count: int) -> Array:
@@ -46,13 +60,12 @@ def _powers(values: Array, count: int) -> Array:
 def _directions(width: float) -> Array:
     """Return the map from `_powers` to the factor."""
     count = math.ceil((width / 2 + _REACH) / _SPACING)
-    nodes = _SPACING * np.outer(np.arange(count + 1), [1, -1]).ravel()
+    nodes: Array = np.outer(_SPACING * np.arange(count + 1.0), [1, -1]).ravel()
     # The node at zero comes twice, so each has half its weight.
-    root = (2 * _SPACING**2 / math.pi) ** 0.25 * np.where(nodes == 0, math.sqrt(0.5), 1)
+    share: Array = np.where(nodes == 0, math.sqrt(0.5), 1)
     # Chebyshev points weight the ends, where the error would otherwise be largest.
     probes = width / 2 * np.cos(np.linspace(0, math.pi, 4 * count + 2))
-    bumps = np.exp(-np.minimum(np.square(probes[:, None] - nodes), 300))
-    left, sizes, right = np.linalg.svd(root * bumps, full_matrices=False)
+    left, sizes, right = np.linalg.svd(share * bumps(probes, nodes), full_matrices=False)
     left_out = np.square(left * sizes)[:, ::-1].cumsum(axis=1).max(axis=0)
     kept = right[: np.count_nonzero(left_out > _LEFT_OUT)]
-    return np.ascontiguousarray((root * np.exp(-nodes * nodes) * kept).T)
+    return np.ascontiguousarray((_ROOT_WEIGHT * share * np.exp(-nodes * nodes) * kept).T)

@@ -49,6 +49,10 @@ class Factors:
     def apply_transposed(self, columns: Array) -> Array:
         return self.right @ (self.left.T @ columns)
 
+    def factors(self) -> "Factors":
+        """Return the matrix in low-rank form, which it has."""
+        return self
+
 
 @dataclass(frozen=True)
 class WeightedKernel:
@@ -65,8 +69,6 @@ class WeightedKernel:
     def apply(self, columns: Array) -> Array:
         if self._worth_forming(columns):
             return self._whole @ columns
-        if self.left.shape[1] > 1 and 0 < self.kernel.rank_in_use < columns.shape[1]:
-            return self.factors().apply(columns)  # The terms then multiply the narrower matrix.
         return self._product(self.left, self.right, columns)
 
     def apply_transposed(self, columns: Array) -> Array:

@@ -8,8 +8,14 @@ import numpy as np
 
 from npivsim.errors import EstimationError
 from npivsim.estimation.numerics.arrays import Array, deviations, means, quantiles, row_products
-from npivsim.estimation.numerics.gaussian import GaussianMatrix, exponentiate, log_kernel
-from npivsim.estimation.numerics.maps import WeightedKernel
+from npivsim.estimation.numerics.gaussian import (
+    FACTOR_SIZE,
+    GaussianMatrix,
+    exponentiate,
+    log_kernel,
+)
+from npivsim.estimation.numerics.interval_factor import bumps, nodes_near
+from npivsim.estimation.numerics.maps import Factors, WeightedKernel
 
 # A point with no neighbour has no local slope. Local variances, in squared bandwidths, are held
 # above this, which makes the fit local constant in such a direction.
@@ -61,8 +67,12 @@ class Smoother:
         return (points - self._origin) / self.bandwidth
 
     @cached_property
-    def matrix(self) -> WeightedKernel:
+    def matrix(self) -> WeightedKernel | Factors:
         """The n x n matrix whose row i is s(data_i)'."""
+        if self.degree == 1 and self.scaled.shape[1] == 1 and not self.kernel.is_dense:
+            nodes, n = nodes_near(self.scaled[:, 0]), len(self.scaled)
+            if len(nodes) <= min(12 * math.sqrt(n), FACTOR_SIZE / n):
+                return self._local_lines(nodes)
         coefficients = self._coefficients(self.scaled, self._moments_at_data)
         return WeightedKernel(self.kernel, coefficients, self._monomials)
 
@@ -114,6 +124,16 @@ class Smoother:
     @cached_property
     def _local_moments_at_data(self) -> tuple[Array, Array, Array]:
         return self._local_moments(self._moments_at_data)
+
+    def _local_lines(self, nodes: Array) -> Factors:
+        """Return `matrix` with a column for each node, where its two terms would double a factor.
+
+        The product of the bumps of a and b is symmetric about their midpoint. So under the sum over
+        the nodes t, which gives their kernel, b can be replaced by 2 t - a.
+        """
+        factor = bumps(self.scaled[:, 0], nodes)
+        lines = self._coefficients(self.scaled, factor @ (factor.T @ self._moment_columns))
+        return Factors((lines[:, :1] + lines[:, 1:] * (2 * nodes - self.scaled)) * factor, factor)
 
     def _coefficients(self, scaled: Array, moments: Array) -> Array:
         """Return the polynomial in data_j that turns the kernel at each point into weights."""

@@ -212,7 +212,8 @@ class Evidence:
         def controls(rows: slice, block: Array) -> Array:
             v = block @ first_stage * np.sqrt(sample.n) / sample.root_weights[rows, None]
             gaps = side_by_side([z[k][rows, None] - masses[k] for k in z])
-            return side_by_side([v * v, v * v * v, 1.0 * (gaps == 0), 1.0 * (gaps > 0)])
+            steps = (gaps == 0).astype(float), (gaps > 0).astype(float)
+            return side_by_side([v * v, v * v * v, *steps])
 
         self._first_control = len(self._gram)
         if z:
