@@ -151,12 +151,9 @@ class Darolles(NormalizingMethod, Scanning):
         alpha^2 (alpha + T*T)^-2 T*r. Its norm is the mean square over the sample.
         """
         sample = centred(sample) if self.normalize else sample
-        operator, reduced = self._spectral_operator(sample), []
-        for alpha in penalties:
-            filter = operator.spectrum.tikhonov(alpha)
-            once = filter.apply(operator.reduced)[0]
-            reduced.append(once / alpha + filter.apply(once)[0])
-        duals = operator.smoothed / penalties - operator.pushed.apply(np.hstack(reduced))
+        operator = self._spectral_operator(sample)
+        once, twice = operator.spectrum.solved_twice(penalties, operator.reduced)
+        duals = operator.smoothed / penalties - operator.pushed.apply(once / penalties + twice)
         return np.square(self._regressor_side(sample)[0].matrix.apply(duals)).mean(axis=0)
 
     def prepare_as_given(self, sample: Sample) -> Operator:

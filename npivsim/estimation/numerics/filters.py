@@ -18,7 +18,7 @@ from typing import Protocol
 import numpy as np
 
 from npivsim.errors import EstimationError
-from npivsim.estimation.numerics.arrays import Array
+from npivsim.estimation.numerics.arrays import Array, row_blocks
 from npivsim.estimation.numerics.lanczos import Lanczos
 from npivsim.estimation.numerics.shifted import shifted_solutions
 
@@ -54,14 +54,18 @@ class Tikhonov:
     def apply(self, columns: Array, transposed: bool = False) -> tuple[Array, Array]:
         shifted = (self.core.T if transposed else self.core).copy()
         shifted.ravel()[:: len(shifted) + 1] += self.alpha
-        try:
-            filtered = np.linalg.solve(shifted, columns).astype(float, copy=False)
-        except np.linalg.LinAlgError:
-            raise EstimationError(
-                "the regularised system is singular: the penalty is lost in the rounding of the "
-                "operator. Raise it, look for outliers, or change the bandwidths."
-            ) from None
+        filtered = _solved(shifted, columns)
         return filtered, filtered / -self.alpha
+
+
+def _solved(shifted: Array, columns: Array) -> Array:
+    try:
+        return np.linalg.solve(shifted, columns).astype(float, copy=False)
+    except np.linalg.LinAlgError:
+        raise EstimationError(
+            "the regularised system is singular: the penalty is lost in the rounding of the "
+            "operator. Raise it, look for outliers, or change the bandwidths."
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -212,6 +216,16 @@ class Spectrum:
         if self._krylov is not None:
             return KrylovTikhonov(self.core, alpha, *self._krylov)
         return Tikhonov(self.core, alpha)
+
+    def solved_twice(self, alphas: Array, column: Array) -> Array:
+        """Return (alpha + S)^-1 and (alpha + S)^-2 times a column, shape (2, rank, alphas)."""
+        rank = len(self.core)
+        results = np.empty((2, len(alphas), rank, 1))
+        for some in row_blocks(len(alphas), rank * rank):
+            shifted = self.core + alphas[some, None, None] * np.eye(rank)
+            results[0, some] = _solved(shifted, column[None])
+            results[1, some] = _solved(shifted, results[0, some])
+        return results[..., 0].transpose(0, 2, 1)
 
     def iterated_tikhonov(self, alpha: float, order: int) -> Filter:
         """f = (1 - (alpha / (alpha + lambda))^order) / lambda."""
