@@ -74,12 +74,13 @@ def run(
     draws, and writes its results to a folder of its own.
     """
     from npivsim.api.runs import session
+    from npivsim.api.runs.settings import Settings, preflight
     from npivsim.progress import showing_progress
     from npivsim.study.loading import load_study
 
     if quiet:
         log.setLevel(logging.WARNING)
-    settings, complaints = session.Settings(**how, prints=True), []
+    settings, complaints = Settings(**how, prints=True), []
     variation = as_variation(values, where, name)
     loaded = [
         load_study(
@@ -97,7 +98,7 @@ def run(
     for study in loaded:
         if names.count(study.name) > 1:
             raise InputError(f"two studies are named {study.name}. Give each a name of its own.")
-        session.preflight(study, settings)
+        preflight(study, settings)
     for index, study in enumerate(loaded):
         with showing_progress(not quiet):
             outcome = session.run(study, settings)

@@ -3,10 +3,11 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Protocol
 
+from npivsim.plugins import Plugin
 from npivsim.processes import follow_parent, launching
 from npivsim.simulation.batch import Batch, Task
 from npivsim.simulation.cache_keys import code_fingerprint
@@ -100,6 +101,18 @@ class Processes:
                 # Closing early kills the workers, and joblib warns of the tasks that it drops.
                 with warnings.catch_warnings(action="ignore"):
                     batches.close()
+
+
+def on_this_machine(workers: int, plugins: Sequence[Plugin]) -> Dispatcher:
+    """Return worker processes, unless one is enough or a plugin cannot be sent to them."""
+    if workers == 1 or unsendable(plugins):
+        return InProcess()
+    return Processes(workers, "".join(plugin.run for plugin in plugins))
+
+
+def unsendable(plugins: Sequence[Plugin]) -> str:
+    """Say why one of the plugins cannot be sent to another process; empty if all can."""
+    return next((plugin.unsendable for plugin in plugins if plugin.unsendable), "")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from npivsim.api.folders.reading import MANIFEST, DamagedError
 from npivsim.plugins import Source, as_sources, load_plugins
 from npivsim.study.loading import LoadedStudy, bundled_studies
 from npivsim.study.plan import Scenario
+from npivsim.study.schema import Study
 
 
 class Origin(BaseModel):
@@ -78,6 +79,12 @@ class Origin(BaseModel):
     def stored(self) -> dict[str, Any]:
         """Return the key as a manifest has it."""
         return self.model_dump(mode="json", exclude_defaults=True)
+
+    def replacements(self, study: Study) -> dict[str, Any]:
+        """Return the seed and the replications of the study as it was run, where flags set them."""
+        return {
+            key: getattr(study, key) for key in ("seed", "replications") if key in self.replaced
+        }
 
     def study_file(self, folder: Path) -> Path | None:
         """Return the study's file, if it is still there."""

@@ -15,6 +15,7 @@ from npivsim.api.folders.reading import DamagedError, read_versioned, stored_stu
 from npivsim.api.folders.stored_plan import Key, attributes, plain_keys, stored
 from npivsim.disk import write_atomically
 from npivsim.errors import InputError
+from npivsim.plugins import Libraries
 from npivsim.simulation.analysis.cells import Record
 from npivsim.simulation.scheduler import KeyedScenario
 from npivsim.study.fields import folder_name
@@ -155,3 +156,13 @@ def past_note(folder: Path, key: str) -> dict[str, Any]:
         if key.isalnum():
             return dict(json.loads((folder / DRAWS / PAST / key).read_bytes()))
     return {}
+
+
+def recorded_libraries(folder: Path, run: Run) -> Libraries:
+    """Return what the plugins loaded in other shards or earlier sittings of this run."""
+    libraries = Libraries()
+    for name in (FINISHED, PENDING):
+        with suppress(InputError):
+            if (recorded := Run.read(folder / DRAWS / name)) and recorded.key == run.key:
+                libraries |= Libraries.from_json(recorded.libraries)
+    return libraries

@@ -77,7 +77,6 @@ def _loaded_as_run(
     )
     files = [Path(str(plugin)).resolve() for plugin in plugins if Path(str(plugin)).name in names]
     added = [path for path in files if path.name in adding]
-    study = results.study
     with without_warnings():
         if origin.plugins and not files:  # This says which plugins are lacking, if any are.
             study_of_folder(results.folder, plugins, trust, same_data=False)
@@ -86,9 +85,8 @@ def _loaded_as_run(
             [path for path in files if path not in added],
             trust=trust,
             add=added,
-            seed=study.seed if "seed" in origin.replaced else None,
-            replications=study.replications if "replications" in origin.replaced else None,
             variation=Variation(origin.values, origin.where, origin.name),
+            **origin.replacements(results.study),
         )
     return loaded, added
 

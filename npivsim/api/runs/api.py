@@ -7,6 +7,7 @@ from typing import Any
 
 from npivsim.api.folders.finding import open_folder, result_folders
 from npivsim.api.runs import session
+from npivsim.api.runs.settings import DEFAULT_CAP, Settings
 from npivsim.api.runs.study_result import StudyResult
 from npivsim.plugins import Source
 from npivsim.progress import showing_progress
@@ -25,7 +26,7 @@ def run(
     jobs: int | None = None,
     fresh: bool = False,
     target_mcse: float | None = None,
-    max_replications: int = session.DEFAULT_CAP,
+    max_replications: int = DEFAULT_CAP,
     scheduler: str | None = None,
     plugins: Sequence[Source] = (),
     trust: bool = False,
@@ -85,9 +86,7 @@ def run(
     >>> "mse" in set(result.summary["measure"])
     True
     """
-    settings = session.Settings(
-        Path(out), jobs, fresh, target_mcse, max_replications, None, scheduler
-    )
+    settings = Settings(Path(out), jobs, fresh, target_mcse, max_replications, None, scheduler)
     variation = Variation.of(set, where, name)
     loaded = load_study(
         study,

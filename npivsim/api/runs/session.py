@@ -1,82 +1,40 @@
 """Runs a study from its file to its result folder."""
 
 import logging
-import math
-import os
-import shutil
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from npivsim.api.folders.finding import require_known_format
 from npivsim.api.folders.origin import Origin
 from npivsim.api.folders.run_record import (
-    DRAWS,
-    FINISHED,
-    PAST,
-    PENDING,
     Run,
-    cells_of_runs,
-    note_as_past,
     pending_key,
+    recorded_libraries,
 )
 from npivsim.api.folders.unchanged import remember_tables, remembered_tables
 from npivsim.api.folders.writing import results_of, write_results
+from npivsim.api.runs.custody import delete_draws, holding_draws
 from npivsim.api.runs.examples import series_from_examples
-from npivsim.disk import locked
-from npivsim.errors import InputError, RunError, counted
+from npivsim.api.runs.precision import replications_needed
+from npivsim.api.runs.settings import Settings, preflight
+from npivsim.errors import RunError, counted
 from npivsim.estimation.numerics.machine import one_thread
 from npivsim.output.tables.formats import default_tables, rendered
 from npivsim.output.tables.pivot import pivots
 from npivsim.plugins import Libraries, load_plugins
-from npivsim.processes import usable_cores
 from npivsim.progress import counting
 from npivsim.simulation.analysis.results import Results
 from npivsim.simulation.analysis.summarise import Summary, summarise
 from npivsim.simulation.batch import Batch
-from npivsim.simulation.dispatch import Dispatcher, InProcess, Observed, Processes
-from npivsim.simulation.memory import require_memory
+from npivsim.simulation.dispatch import Dispatcher, Observed, on_this_machine, unsendable
 from npivsim.simulation.recheck import Recheck
 from npivsim.simulation.scheduler import Inventory, KeyedScenario, Runner
 from npivsim.simulation.store import Store
 from npivsim.simulation.timeouts import timeout_reason
 from npivsim.study.loading import LoadedStudy
 
-DEFAULT_CAP = 100_000
-
 log = logging.getLogger("npivsim")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a study is run. Only `target_mcse` and its cap can change a result."""
-
-    out: Path = Path("results")
-    jobs: int | None = None
-    fresh: bool = False
-    target_mcse: float | None = None
-    max_replications: int = DEFAULT_CAP
-    shard: tuple[int, int] | None = None
-    scheduler: str | None = None
-    #: True where the caller needs only the text of the tables.
-    prints: bool = False
-
-    def __post_init__(self) -> None:
-        if self.jobs is not None and self.jobs < 1:
-            raise InputError(f"--jobs must be at least 1, not {self.jobs}.")
-        if self.target_mcse is not None and not 0 < self.target_mcse < 1:
-            raise InputError("--target-mcse is a share of the MSE, between 0 and 1, such as 0.02.")
-        if self.shard and not 1 <= self.shard[0] <= self.shard[1]:
-            raise InputError("in --shard I/K, I counts from 1 to K.")
-        if self.shard and self.target_mcse:
-            raise InputError("--target-mcse needs every replication, so it cannot go with --shard.")
-        if self.shard and self.fresh:
-            raise InputError(
-                "--fresh would delete the other shards' work, so it cannot go with --shard."
-            )
 
 
 @dataclass(frozen=True)
@@ -98,23 +56,6 @@ class Outcome:
         return "\n  ".join([head, *lines])
 
 
-def preflight(loaded: LoadedStudy, settings: Settings) -> None:
-    """Refuse, before anything is computed or deleted, a run that cannot work."""
-    workers = 0 if settings.scheduler else _workers(loaded, settings)
-    require_memory(loaded.scenarios, loaded.study.replications, workers, loaded.plugins)
-    folder = settings.out / loaded.name
-    existing = next(
-        path for path in (folder / DRAWS, folder, *folder.parents) if os.path.lexists(path)
-    )
-    if not existing.is_dir():
-        raise InputError(f"cannot write results to {folder}: {existing} is not a folder.")
-    require_known_format(folder)
-    require_known_format(_home_of_draws(loaded, settings))
-    has_timeout = any(entry.timeout for entry in loaded.study.estimators.values())
-    if (settings.scheduler or has_timeout) and (cause := _unsendable(loaded)):
-        raise InputError(f"{cause}. Make that object inside the function, or use a plugin file.")
-
-
 def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
     """Compute what the folder lacks and, unless this is a shard, write the results."""
     preflight(loaded, settings)
@@ -122,44 +63,8 @@ def run(loaded: LoadedStudy, settings: Settings) -> Outcome:
     with one_thread():
         session = _Session(loaded, settings, folder)
         clear = session.delete_draws if settings.fresh else None
-        with _holding_draws(_home_of_draws(loaded, settings), clear):
+        with holding_draws(settings.home_of_draws(loaded), clear):
             return session.run()
-
-
-def _home_of_draws(loaded: LoadedStudy, settings: Settings) -> Path:
-    return settings.out / (loaded.draws_of or loaded.name)
-
-
-def _unsendable(loaded: LoadedStudy) -> str:
-    return next((plugin.unsendable for plugin in loaded.plugins if plugin.unsendable), "")
-
-
-def _workers(loaded: LoadedStudy, settings: Settings) -> int:
-    return min(settings.jobs or usable_cores(), loaded.study.replications * len(loaded.scenarios))
-
-
-@contextmanager
-def _holding_draws(folder: Path, clear: Callable[[], None] | None) -> Iterator[None]:
-    """Runs share the draws. One that is to `clear` some first waits to have them alone."""
-    draws = folder / DRAWS
-    try:
-        draws.mkdir(parents=True, exist_ok=True)
-        if clear:
-            with locked(draws, on_wait=lambda: log.warning(f"Waiting for another run in {draws}.")):
-                clear()
-    except OSError as error:
-        raise RunError(f"cannot write to {draws}: {error.strerror}.") from None
-    with locked(draws, shared=True):
-        yield
-
-
-def _delete_draws(folder: Path) -> None:
-    """The folder forgets which draws its past runs had, and remembers only that they are over."""
-    past = {path.name for path in (folder / DRAWS / PAST).glob("[!.]*")} | {pending_key(folder)}
-    for path in (folder / DRAWS).iterdir():
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
-    for key in filter(None, past):
-        note_as_past(folder, key, {})
 
 
 def _times(summary: Summary) -> str:
@@ -190,25 +95,15 @@ class _Session:
         )
         self._store = Store(self._run.draws(folder))
         self._dispatcher = cache(lambda: Observed(self._choose_dispatcher(), self._note_libraries))
-        self._libraries = self._recorded_libraries() | self._extensions.libraries()
+        earlier = recorded_libraries(folder, self._run) if loaded.plugins else Libraries()
+        self._libraries = earlier | self._extensions.libraries()
         self._recheck = Recheck(
             self._store, self._dispatcher, study.seed, study.level, loaded.plugins
         )
 
     def delete_draws(self) -> None:
-        """Delete this run's draws. Where it shares another study's, leave that study's own."""
-        loaded, home = self._loaded, _home_of_draws(self._loaded, self._settings)
-        if not loaded.draws_of:
-            return _delete_draws(home)
-        theirs = cells_of_runs(home)
-        for scenario in self._run.scenarios:
-            kept = theirs.get(scenario.key, set())
-            if loaded.added:
-                kept = {
-                    key for key, group, _ in scenario.cells() if group.estimator not in loaded.added
-                }
-            self._store.discard(scenario.key, set(scenario.cell_keys) - kept)
-        return None
+        home = self._settings.home_of_draws(self._loaded)
+        delete_draws(home, self._loaded, self._run, self._store)
 
     def run(self) -> Outcome:
         while True:
@@ -222,7 +117,8 @@ class _Session:
                 if tables is not None:
                     return Outcome(None, inventory.all_failed(), tables)
             summary = summarise(self._run.study, self._run.scenarios, self._store)
-            more = self._replications_needed(summary)
+            done = self._run.study.replications
+            more = replications_needed(self._loaded, self._settings, done, summary)
             if more is None:
                 break
             self._run = self._run.with_replications(more)
@@ -273,15 +169,6 @@ class _Session:
                 "machine and its load, so these results may differ on another."
             )
 
-    def _recorded_libraries(self) -> Libraries:
-        """Return what the plugins loaded in other shards or earlier sittings of this run."""
-        libraries = Libraries()
-        for name in (FINISHED, PENDING) if self._loaded.plugins else ():
-            with suppress(InputError):
-                if (run := Run.read(self._folder / DRAWS / name)) and run.key == self._run.key:
-                    libraries |= Libraries.from_json(run.libraries)
-        return libraries
-
     def _note_libraries(self, batch: Batch) -> None:
         """Keep the pending record up to date, since `table` may write the manifest from it."""
         self._libraries |= batch.libraries
@@ -330,28 +217,7 @@ class _Session:
             from npivsim.simulation.cluster import Cluster
 
             return Cluster(self._settings.scheduler)
-        workers = _workers(self._loaded, self._settings)
-        if workers > 1 and (cause := _unsendable(self._loaded)):
+        workers, plugins = self._settings.workers(self._loaded), self._loaded.plugins
+        if workers > 1 and (cause := unsendable(plugins)):
             log.warning(f"{cause}. The study runs in this process alone.")
-            return InProcess()
-        run = "".join(plugin.run for plugin in self._loaded.plugins)
-        return Processes(workers, run) if workers > 1 else InProcess()
-
-    def _replications_needed(self, summary: Summary) -> int | None:
-        """Return the next number of replications. It follows from the draws so far alone."""
-        target, cap = self._settings.target_mcse, self._settings.max_replications
-        if target is None:
-            return None
-        done, worst = self._run.study.replications, summary.largest_relative_mcse()
-        state = f"At {done:,} replications the largest MCSE is {worst:.2%} of its MSE"
-        if worst <= target:
-            log.info(f"{state}, within the target.")
-            return None
-        if done >= cap:
-            log.warning(f"{state}. The target is not met: the cap, --max-replications, is {cap:,}.")
-            return None
-        # An error falls as 1 / sqrt(replications). One wild estimate must not cause a huge step.
-        needed = min(cap, 50 * math.ceil(done * min(1.05 * min(worst / target, 9) ** 2, 4) / 50))
-        require_memory(self._loaded.scenarios, needed, 0, self._loaded.plugins)
-        log.info(f"{state}; going on to {needed:,}.")
-        return needed
+        return on_this_machine(workers, plugins)

@@ -27,7 +27,7 @@ from npivsim.estimation.numerics.machine import one_thread
 from npivsim.plugins import Source, load_plugins
 from npivsim.processes import usable_cores
 from npivsim.simulation.analysis.results import Results
-from npivsim.simulation.dispatch import Dispatcher, InProcess, Processes
+from npivsim.simulation.dispatch import Dispatcher, on_this_machine
 from npivsim.simulation.scheduler import Inventory
 from npivsim.simulation.store import Store
 from npivsim.study.keys import describe
@@ -155,7 +155,6 @@ class _Verifier:
                 f"{MANIFEST} was used."
             )
             return
-        replaced = {key: getattr(stored.study, key) for key in origin.replaced}
         # Before format 4 the flags are not known, so only the file's cells can be compared.
         is_known = "origin" in self._results.manifest
         try:
@@ -164,9 +163,8 @@ class _Verifier:
                     file,
                     self._plugins,
                     trust=self._means.trust,
-                    seed=replaced.get("seed"),
-                    replications=replaced.get("replications"),
                     variation=Variation(origin.values),
+                    **origin.replacements(stored.study),
                 )
         except InputError as error:
             findings.differences.append(f"the study's file no longer loads: {error}")
@@ -196,12 +194,9 @@ class _Verifier:
             )
 
     def _dispatcher(self, loaded: LoadedStudy) -> Dispatcher:
-        workers = self._means.jobs or usable_cores()
         seconds = self._results.manifest.get("fit_seconds", 0) / loaded.study.replications
-        unsendable = any(plugin.unsendable for plugin in loaded.plugins)
-        if workers == 1 or unsendable or (not self._means.jobs and 2 * seconds < _START_SECONDS):
-            return InProcess()
-        return Processes(workers, "".join(plugin.run for plugin in loaded.plugins))
+        workers = self._means.jobs or (1 if 2 * seconds < _START_SECONDS else usable_cores())
+        return on_this_machine(workers, loaded.plugins)
 
 
 @contextmanager
