@@ -113,21 +113,18 @@ class GaussianMatrix:
     @cached_property
     def _distinct(self) -> "_DistinctRows | None":
         """The same matrix by its distinct rows, where so many repeat as in a bootstrap resample."""
-        n = len(self.points)
+        n, columns = len(self.points), self.points.T
         if n < _WORTH_SORTING:
             return None
-        first = np.sort(self.points[:, 0])
-        if np.count_nonzero(first[1:] != first[:-1]) > 0.8 * n:
-            return None
-        order = np.lexsort(self.points.T)
-        ordered = self.points[order]
-        is_new = np.ones(n, dtype=bool)
-        is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+        # Equal points have equal keys, and so become neighbours.
+        order = np.argsort(reduce(lambda key, column: math.pi * key + column, columns))
+        ordered, is_new = columns.take(order, axis=1), np.ones(n, dtype=bool)
+        is_new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
         if np.count_nonzero(is_new) > 0.8 * n:
             return None
         places = np.empty(n, dtype=np.intp)
         places[order] = is_new.cumsum() - 1
-        return _DistinctRows(GaussianMatrix(ordered[is_new]), places)
+        return _DistinctRows(GaussianMatrix(ordered.T[is_new]), places)
 
     @cached_property
     def _held_tiles(self) -> list[tuple[slice, slice, Array]]:
