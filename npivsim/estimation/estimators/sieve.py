@@ -190,8 +190,7 @@ class Sieve(NormalizingMethod, Surveying):
             grids = {k: v[:1] if k in ("degree_w", "segments_w") else v for k, v in grids.items()}
         z_options: list[_Options] = []
         w_options: list[_Options] = []
-        pairs: list[tuple[int, int]] = []
-        numbers, sizes = [], []
+        numbers, sizes, pairs = [], [], []
         for placing in placings:
             first_z, first_w, bases, recipes = len(z_options), len(w_options), [], []
             for knots, options in product(placing, _crossed(grids, "degree_z", "segments_z")):
@@ -207,7 +206,8 @@ class Sieve(NormalizingMethod, Surveying):
                 groups = [[recipe] for recipe in recipes] if sample.effects else [recipes]
                 builders = [_builder(sample, group) for group in groups]
                 estimates, ranks = two_stage_grid(sample, bases, builders, query)
-                pairs += product(range(first_z, len(z_options)), range(first_w, len(w_options)))
+                of_z, of_w = np.indices(estimates.shape[:2]).reshape(2, -1)
+                pairs.append(np.column_stack([first_z + of_z, first_w + of_w]))
                 numbers.append(estimates.reshape(-1, estimates.shape[2]))
                 sizes.append(np.tile(ranks, len(bases)))
         if not pairs:
@@ -215,7 +215,7 @@ class Sieve(NormalizingMethod, Surveying):
         order = np.argsort(np.concatenate(sizes), kind="stable")
 
         def options_at(row: int) -> _Options:
-            of_z, of_w = pairs[order[row]]
+            of_z, of_w = np.concatenate(pairs)[order[row]]
             return z_options[of_z] | w_options[of_w]
 
         return Survey(options_at, np.vstack(numbers)[order])

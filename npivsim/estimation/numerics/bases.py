@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -114,12 +114,22 @@ class Knots:
 
     def _placed(self, segments: int, quantiles: bool) -> Array:
         if not quantiles:
-            return np.linspace(self._values.min(), self._values.max(), segments + 1)
-        return np.unique(sorted_quantiles(self._ordered, np.linspace(0, 1, segments + 1)))
+            return np.linspace(*self._ends, segments + 1)
+        levels = sorted_quantiles(self._ordered, _even_shares(segments))
+        return np.array(sorted(set(levels.tolist())))
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return self._values.min(), self._values.max()
 
     @cached_property
     def _ordered(self) -> Array:
         return np.sort(self._values)
+
+
+@cache
+def _even_shares(segments: int) -> Array:
+    return np.linspace(0, 1, segments + 1)
 
 
 def _without_slivers(breaks: Array, ordered: Array, degree: int, segments: int) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from npivsim.estimation.model.fit import Query
 from npivsim.estimation.model.sample import Sample
-from npivsim.estimation.numerics.arrays import Array, row_blocks, row_products
+from npivsim.estimation.numerics.arrays import Array, Indices, row_blocks, row_products
 from npivsim.estimation.numerics.bases import SplineBasis, values_of
 from npivsim.estimation.numerics.cholesky import quick_whitening
 from npivsim.estimation.numerics.pieces import Pieces
@@ -42,37 +42,36 @@ def two_stage_grid(
     mean_y, mean_x, scale_x = means[0], means[1:], np.linalg.norm(linear[:, 1:], axis=0)
     count, regressors = len(mean_x), _Regressors(sample, bases, query)
     projected, ranks = _projections(sample, linear, regressors, instruments)
-    projected[1 : 1 + count] /= scale_x[:, None, None]
-    numbers = np.full((len(bases), len(ranks), count + len(query.points)), np.nan)
+    # Each spline is scaled to length one in each span. An x that is not moved must stay small.
+    lengths = np.sqrt(np.einsum("ijk,ijk->ij", projected, projected))
+    lengths[0], lengths[1 : 1 + count], lengths[lengths == 0] = 1, scale_x[:, None], 1
     widths = np.array([math.prod(axis.size for axis in basis) for basis in bases])
-    # A basis's columns are these: y and x, and then its own.
+    # Row k has the columns of basis k: y, x and its own, and then any others to fill it.
     places = np.arange(1 + count + widths.max())
-    columns = places + (places > count) * (np.cumsum(widths) - widths)[:, None]
-    for width in {*widths[count + widths <= ranks.max()].tolist()}:
-        (alike,), (enough,) = (widths == width).nonzero(), (ranks >= count + width).nonzero()
-        own = columns[alike, : 1 + count + width]
-        # Axes: basis, instruments, column and coordinate.
-        chosen = projected[own[:, None, :], enough[:, None]]
-        coefficients = _solved(chosen @ chosen.transpose(0, 1, 3, 2), count)
-        curves = coefficients[..., count:] @ regressors.at_query[own[:, 1 + count :] - 1 - count]
-        numbers[alike[:, None], enough] = np.concatenate([coefficients[..., :count], curves], 2)
-    numbers[..., :count] /= scale_x
-    numbers[..., count:] += (mean_y - numbers[..., :count] @ mean_x)[..., None]
-    return numbers, ranks
+    columns = (places + (places > count) * (np.cumsum(widths) - widths)[:, None]) % len(projected)
+    solved = _least_squares(projected / lengths[:, :, None], columns, count + widths, ranks)
+    solved /= lengths[columns[:, 1:]].transpose(0, 2, 1)
+    beta = solved[..., :count]
+    curves = solved[..., count:] @ regressors.at_query[columns[:, 1 + count :] - 1 - count]
+    return np.concatenate([beta, curves + (mean_y - beta @ mean_x)[..., None]], axis=2), ranks
 
 
-def _solved(products: Array, count: int) -> Array:
-    """Solve least squares from a stack of cross-products of (y, x, basis)."""
-    squares = products.diagonal(0, -2, -1)[..., 1:]
-    squares = squares + (squares == 0)
-    squares[..., :count] = 1  # An x that the instruments do not move must stay small.
-    scale = squares[..., None] ** -0.5
-    scaled = products[..., 1:, :] * scale
-    moments = scaled[..., 1:] * scale.swapaxes(-2, -1) + 1e-12 * np.eye(squares.shape[-1])
-    inverse = np.linalg.inv(moments)
-    coefficients = (inverse @ scaled[..., :1] * scale)[..., 0]
-    coefficients[np.abs(inverse.diagonal(0, -2, -1)).max(axis=-1) > _MOST_INFLATION] = np.nan
-    return coefficients
+def _least_squares(projected: Array, columns: Indices, counts: Indices, ranks: Array) -> Array:
+    """Regress, in each span, the first of a row of `columns` on as many others as `counts` says.
+
+    The axes are row, span and coefficient, which is zero past that count and NaN if not identified.
+    """
+    solved, inflations = np.zeros((2, len(columns), len(ranks), columns.shape[1] - 1))
+    ridge = 1e-12 * np.eye(columns.shape[1] - 1)
+    for count in {*counts[counts <= ranks.max()].tolist()}:
+        (alike,), (enough,) = (counts == count).nonzero(), (ranks >= count).nonzero()
+        chosen = projected[columns[alike, None, : 1 + count], enough[:, None]]
+        products = chosen @ chosen.transpose(0, 1, 3, 2)
+        inverse = np.linalg.inv(products[..., 1:, 1:] + ridge[:count, :count])
+        solved[alike[:, None], enough, :count] = (inverse @ products[..., 1:, :1])[..., 0]
+        inflations[alike[:, None], enough, :count] = inverse.diagonal(0, 2, 3)
+    solved[(counts[:, None] > ranks) | (np.abs(inflations).max(axis=2) > _MOST_INFLATION)] = np.nan
+    return solved
 
 
 class _Regressors:
