@@ -51,8 +51,10 @@ class Belief:
 
     def variances(self, rows: Array) -> tuple[Array, Array]:
         """Return the variance of each of `rows @ coefficients`, and that of the sandwich."""
-        posterior = np.maximum(np.vecdot(rows @ self._spread[0], rows), 0)
-        return posterior, np.square(rows @ self.sampling_root).sum(axis=1)
+        covariance, gains = self._spread
+        pulls = rows @ gains
+        posterior = np.maximum(np.vecdot(rows @ covariance, rows), 0)
+        return posterior, np.maximum(np.vecdot(pulls @ self._robust, pulls), 0)
 
     def quantiles(self, rows: Array, noise: Array, level: float) -> Array:
         """Return the quantile of each absolute gap: rows @ (coefficients - mean), plus noise.
@@ -84,10 +86,14 @@ class Belief:
     @cached_property
     def sampling_root(self) -> Array:
         """A root of the mean's robust sampling covariance, with the probabilities held fixed."""
-        gains = self._spread[1]
-        used = slice(gains.shape[1])
-        values, vectors = np.linalg.eigh(self._evidence.noise.robust[used, used])
-        return gains @ (vectors * np.sqrt(np.maximum(values, 0)))
+        values, vectors = np.linalg.eigh(self._robust)
+        return self._spread[1] @ (vectors * np.sqrt(np.maximum(values, 0)))
+
+    @property
+    def _robust(self) -> Array:
+        """The robust covariance (16) of the equations that this belief uses."""
+        used = slice(self._spread[1].shape[1])
+        return self._evidence.noise.robust[used, used]
 
     @cached_property
     def _roughness(self) -> float:

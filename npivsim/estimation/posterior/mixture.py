@@ -76,6 +76,7 @@ class Mixture:
         products, evidence = (both.T @ both)[None], np.zeros(1)
         if doubtful is not None:
             whiten = np.array([inverse_factor(noise).T for noise in doubtful.noises])
+            self._whiten_doubtful = whiten
             both = whiten @ self._both(doubtful)
             extra = both.transpose(0, 2, 1) @ both
             evidence = -extra[:, 0, 0] / 2 + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
@@ -130,9 +131,10 @@ class Mixture:
             within[level] += root @ root.T
             between += (gaps.T * of_sizes) @ gaps
         total, moments, count = within.sum(axis=0), self._moments, self._count
-        gains = total @ np.linalg.solve(moments.noises[0], moments.design).T
+        gains = total @ (self._whiten.T @ (self._whiten @ moments.design)).T
         if self._doubtful is not None:
-            pulls = np.linalg.solve(self._doubtful.noises, self._doubtful.design[None, :, count:])
+            whiten = self._whiten_doubtful
+            pulls = whiten.transpose(0, 2, 1) @ (whiten @ self._doubtful.design[:, count:])
             gains = np.hstack([gains, (within[:, :, count:] @ pulls.transpose(0, 2, 1)).sum(0)])
         return total + between, gains
 
@@ -165,7 +167,7 @@ class Mixture:
 
     def _integrate_out(self, diffuse: Array) -> Array:
         """Return the map that whitens the moments' noise plus what the first coefficients add."""
-        whiten = inverse_factor(self._moments.noises[0]).T
+        self._whiten = whiten = inverse_factor(self._moments.noises[0]).T
         design = whiten @ self._moments.design[:, : self._count] * diffuse
         left, values, right = np.linalg.svd(design, full_matrices=len(design) < self._count)
         damping = 1 / np.sqrt(1 + np.square(values))
