@@ -63,8 +63,8 @@ def credible_band(
         if request.band_range is not None and k < len(request.queries):
             over_range = Request(queries=(request.over_range.queries[k],), at_x=request.at_x)
             held, points = _Numbers(posterior, belief, over_range, seed), over_range.curves[0]
-        if around is not None:
-            critical[curve] = held.joint_quantile(points, level, bound=True)
+        if around and (bound := held.joint_quantile(points, level, bound=True)) < np.inf:
+            critical[curve] = bound
             lower, upper = asked.band(critical)
             if ((around[0] <= lower) & (upper <= around[1]))[curve].all():
                 continue

@@ -6,6 +6,7 @@ draw is made given that one gap exceeds a threshold, and is weighted by one over
 that do. That leaves the chance of exceeding any higher threshold unbiased.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,8 @@ from npivsim.estimation.posterior.mixture import Component
 
 #: The draws that place the threshold, and show how many the quantile needs.
 _FIRST_DRAWS = 250
+#: So many of them know a chance well within a factor of two.
+_LEAST_BEYOND = 20
 #: The threshold is to be exceeded this many times as often as the quantile.
 _MARGIN = 1.4
 #: Parts with less than this share of the band's chance of missing are left out.
@@ -65,14 +68,17 @@ class Gaps:
     def joint_bound(self, level: float, generator: np.random.Generator) -> float:
         """Return, from the first draws alone, a value that `joint_quantile` stays below.
 
-        It is exceeded half as often, and those draws know its chance to about a tenth.
+        It is exceeded half as often. It is infinite where too few draws lie beyond it to be sure.
         """
-        return self._neighbours(1 - level, generator)[0]
+        chances, largest = self._first_tail(1 - level, generator)
+        beyond = int(chances.searchsorted((1 - level) / 2))
+        return float(largest[beyond - 1]) if beyond >= _LEAST_BEYOND else math.inf
 
     def joint_quantile(self, level: float, generator: np.random.Generator) -> float:
         """Return the quantile of the largest absolute value."""
         missing = 1 - level
-        high, threshold, low = self._neighbours(missing, generator)
+        first = self._first_tail(missing, generator)
+        high, threshold, low = np.interp(np.multiply(missing, [0.5, _MARGIN, 2]), *first)
         # The further apart its neighbours lie, the less sure a quantile is.
         count = 500 * min(max(round(50 * (high / low - 1) ** 2), 2), 6)
         for _ in range(10):
@@ -82,12 +88,10 @@ class Gaps:
             threshold *= 0.85
         return float(np.interp(missing, chances, largest))
 
-    def _neighbours(self, missing: float, generator: np.random.Generator) -> list[float]:
-        """Return the values that the largest gap exceeds 0.5, `_MARGIN` and 2 times as often."""
+    def _first_tail(self, missing: float, generator: np.random.Generator) -> tuple[Array, Array]:
         from scipy.special import ndtri
 
-        first = self._tail(-float(ndtri(missing / 2)), missing, _FIRST_DRAWS, generator)
-        return list(np.interp(np.multiply(missing, [0.5, _MARGIN, 2]), *first).tolist())
+        return self._tail(-float(ndtri(missing / 2)), missing, _FIRST_DRAWS, generator)
 
     def _tail(
         self, threshold: float, missing: float, count: int, generator: np.random.Generator
@@ -97,12 +101,15 @@ class Gaps:
         owners, sizes = np.divmod(parts, len(self._shares) // len(self._components))
         ends, largest = owners.searchsorted(np.arange(len(self._components) + 1)), np.empty(count)
         variances = np.square(self._deviations[parts, numbers])
+        counter = np.min_scalar_type(len(self._offsets))  # Narrow sums are several times quicker.
+        exceeding = np.empty(count, counter)
         for owner in np.flatnonzero(np.diff(ends)).tolist():
             rows = slice(ends[owner], ends[owner + 1])
             draws = sizes[rows], numbers[rows], values[rows], variances[rows]
             gaps = self._drawn_given(owner, *draws, generator)
             largest[rows] = np.abs(gaps, out=gaps).max(axis=0)
-            weights[rows] /= np.maximum((gaps > threshold).sum(axis=0, dtype=np.int32), 1)
+            exceeding[rows] = (gaps > threshold).view(np.uint8).sum(axis=0, dtype=counter)
+        weights /= np.maximum(exceeding, 1)
         order = np.argsort(-largest)
         return weights[order].cumsum(), largest[order]
 

@@ -5,7 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from npivsim.estimation.estimators.gaussian_process import GaussianProcess
 from npivsim.estimation.estimators.registry import METHODS
+from npivsim.estimation.intervals.credible import credible_band
+from npivsim.estimation.intervals.request import Request
+from npivsim.estimation.model.fit import Query
+from npivsim.estimation.posterior.beliefs import posterior_for
+from npivsim.estimation.posterior.critical_values import Gaps
 from tests.estimation.posterior.designs import GRID, estimated, holds, sample_of
 from tests.support import run, write_study
 
@@ -77,3 +83,20 @@ def test_it_holds_the_sandwich_interval_and_the_credible_band(design):
     kinds = ["bias_aware", "sandwich", "credible"]
     _, (low, high), *others = estimated(sample, intervals=kinds, points=points)
     assert all(holds((low, high), end) for band in others for end in band)
+
+
+@pytest.mark.parametrize(("design", "shown"), [("line", 0), ("wealth in clusters", 2)])
+def test_skipping_the_draws_of_a_hidden_band_leaves_the_union_as_it_is(design, shown, monkeypatch):
+    sample = sample_of(design)
+    points = np.quantile(sample.z, np.linspace(0.01, 0.99, 25), axis=0)
+    request = Request(queries=(Query(points), Query(points, 0)))
+    posterior, simulated, whole = posterior_for(GaussianProcess(), sample), [], Gaps.joint_quantile
+    sceptical = credible_band(posterior, request, 0, sceptical=True)
+    monkeypatch.setattr(Gaps, "joint_quantile", lambda *a: simulated.append(1) or whole(*a))
+    union = credible_band(posterior, request, 0, around=sceptical)
+    assert len(simulated) == shown
+    lower, upper = credible_band(posterior, request, 0)
+    assert np.array_equal(union, [np.minimum(lower, sceptical[0]), np.maximum(upper, sceptical[1])])
+    # A band that it just passes hides nothing.
+    narrower = lower + (upper - lower) / 1000, upper
+    assert np.array_equal(credible_band(posterior, request, 0, around=narrower), [lower, upper])

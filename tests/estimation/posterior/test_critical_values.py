@@ -35,6 +35,19 @@ def test_they_are_exact_for_numbers_that_are_independent_in_each_part(level, cop
     assert gaps.quantiles(level) == pytest.approx(exact(1), rel=1e-8)
     simulated = gaps.joint_quantile(level, np.random.default_rng(0))
     assert simulated == pytest.approx(exact(count), rel=0.03 if level < 0.9 else 0.015)
+    assert gaps.joint_bound(level, np.random.default_rng(0)) > max(simulated, exact(count))
+
+
+def test_the_first_draws_give_no_bound_so_far_out_that_few_of_them_reach_it():
+    sample = sample_of("line")
+    posterior = posterior_for(GaussianProcess(), sample)
+    rows = posterior.of_curve(Query(np.linspace(*np.quantile(sample.z, [0.01, 0.99], 0), 81)))
+    rows = rows / np.sqrt(posterior.variances(rows)[0])[:, None]
+    usual, far = (
+        posterior.joint_quantile(rows, np.zeros(81), level, 0, bound=True)
+        for level in (0.9, 0.99999)
+    )
+    assert usual < far == np.inf
 
 
 @pytest.mark.parametrize("design", ["line", "weak", "wavy"])
