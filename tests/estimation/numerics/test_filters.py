@@ -41,6 +41,26 @@ def test_filter_equals_its_closed_form(scheme, arguments, at_zero, expected, tra
         assert_allclose(actual.T if transposed else actual, matrix, rtol=0, atol=tolerance)
 
 
+@pytest.mark.parametrize("step", [0.5, 1.0, 1.9])
+@pytest.mark.parametrize("iterations", [0, 7, 1000])
+def test_landweber_on_a_symmetric_core_equals_its_sum_term_by_term(iterations, step):
+    values = np.array([2, 1.7, 0.3, 1e-4, 1e-9, 0, -1e-17])
+    rate, filtered, quotient = step / 2, np.zeros(7), np.zeros(7)
+    for _ in range(iterations + 1):
+        filtered, quotient = filtered + rate * (1 - values * filtered), quotient - rate * filtered
+    found = Spectrum(np.diag(values)).landweber(iterations, step).apply(np.ones((7, 1)))
+    assert_allclose(np.hstack(found), np.column_stack([filtered, quotient]), rtol=1e-8, atol=1e-10)
+
+
+def test_many_penalties_are_solved_once_and_twice_in_blocks(monkeypatch):
+    monkeypatch.setattr("npivsim.estimation.numerics.arrays.BLOCK_SIZE", 80)
+    alphas, column = np.logspace(-1, 1, 5), np.arange(6.0)
+    found = Spectrum(matrix_with(VALUES)).solved_twice(alphas, column[:, None])
+    for power, solved in enumerate(found, start=1):
+        expected = [matrix_with((alpha + VALUES) ** -power) @ column for alpha in alphas]
+        assert_allclose(solved.T, expected, rtol=1e-10)
+
+
 def test_landweber_filter_does_not_depend_on_those_made_before_it():
     used, fresh = Spectrum(matrix_with(VALUES)), Spectrum(matrix_with(VALUES))
     used.landweber(500, 0.5)
