@@ -8,21 +8,55 @@ that do. That leaves the chance of exceeding any higher threshold unbiased.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from npivsim.estimation.numerics.arrays import Array, Indices
+from npivsim.estimation.numerics.arrays import BLOCK_SIZE, Array, Indices
 from npivsim.estimation.posterior.mixture import Component
 
-#: The draws that place the threshold, and show how many the quantile needs.
+#: The draws that place the threshold.
 _FIRST_DRAWS = 250
 #: So many of them know a chance well within a factor of two.
 _LEAST_BEYOND = 20
+#: The next draws show how many more leave the quantile this relative SD, up to a limit.
+_SECOND_DRAWS, _ERROR, _MOST_DRAWS = 1000, 0.0035, 15_000
 #: The threshold is to be exceeded this many times as often as the quantile.
 _MARGIN = 1.4
+#: One vector of normals serves this many draws. Each is given another exceedance, so they differ
+#: almost as much as independent ones.
+_USES = 4
 #: Parts with less than this share of the band's chance of missing are left out.
 _NEGLIGIBLE = 1e-4
 _GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+class _Tail:
+    """Draws of the largest gap in decreasing order, each with the chance of exceeding it."""
+
+    def __init__(self, largest: Array, weights: Array) -> None:
+        order = np.argsort(-largest)
+        self.largest, self._weights = largest[order], weights[order]
+        self.chances = self._weights.cumsum()
+
+    def value_at(self, chance: float) -> float:
+        """Return the value that is exceeded with this chance."""
+        return float(np.interp(chance, self.chances, self.largest))
+
+    def count_within(self, chance: float) -> int:
+        """Return how many draws lie beyond that value."""
+        return int(self.chances.searchsorted(chance))
+
+    def relative_error(self, chance: float) -> float:
+        """Return the SD of this chance over itself, as independent draws would have it."""
+        beyond = self._weights[: self.count_within(chance) + 1] / chance
+        return math.sqrt(max(float(beyond @ beyond) - 1 / len(self.largest), 0))
+
+    def pooled(self, other: "_Tail") -> "_Tail":
+        """Return the draws of both, which must have the same threshold."""
+        count = len(self.largest) + len(other.largest)
+        weights = [tail._weights * len(tail.largest) / count for tail in (self, other)]
+        return _Tail(np.concatenate([self.largest, other.largest]), np.concatenate(weights))
 
 
 class Gaps:
@@ -70,48 +104,54 @@ class Gaps:
 
         It is exceeded half as often. It is infinite where too few draws lie beyond it to be sure.
         """
-        chances, largest = self._first_tail(1 - level, generator)
-        beyond = int(chances.searchsorted((1 - level) / 2))
-        return float(largest[beyond - 1]) if beyond >= _LEAST_BEYOND else math.inf
+        first = self._first_tail(1 - level, generator)
+        beyond = first.count_within((1 - level) / 2)
+        return float(first.largest[beyond - 1]) if beyond >= _LEAST_BEYOND else math.inf
 
     def joint_quantile(self, level: float, generator: np.random.Generator) -> float:
         """Return the quantile of the largest absolute value."""
         missing = 1 - level
         first = self._first_tail(missing, generator)
-        high, threshold, low = np.interp(np.multiply(missing, [0.5, _MARGIN, 2]), *first)
-        # The further apart its neighbours lie, the less sure a quantile is.
-        count = 500 * min(max(round(50 * (high / low - 1) ** 2), 2), 6)
+        high, threshold, low = (first.value_at(k * missing) for k in (0.5, _MARGIN, 2))
         for _ in range(10):
-            chances, largest = self._tail(threshold, missing, count, generator)
-            if chances[-1] >= missing:
+            tail = self._tail(threshold, missing, _SECOND_DRAWS, generator)
+            if tail.chances[-1] >= missing:
                 break
             threshold *= 0.85
-        return float(np.interp(missing, chances, largest))
+        # The further apart its neighbours lie, the more an error in its chance moves a quantile.
+        error = tail.relative_error(missing) * math.log(high / low, 4)
+        wanted = min(250 * round(_SECOND_DRAWS * (error / _ERROR) ** 2 / 250), _MOST_DRAWS)
+        if wanted > _SECOND_DRAWS:
+            tail = tail.pooled(self._tail(threshold, missing, wanted - _SECOND_DRAWS, generator))
+        return tail.value_at(missing)
 
-    def _first_tail(self, missing: float, generator: np.random.Generator) -> tuple[Array, Array]:
+    def _first_tail(self, missing: float, generator: np.random.Generator) -> "_Tail":
         from scipy.special import ndtri
 
         return self._tail(-float(ndtri(missing / 2)), missing, _FIRST_DRAWS, generator)
 
     def _tail(
         self, threshold: float, missing: float, count: int, generator: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """Return the chances that the largest gap exceeds some values, and those values."""
+    ) -> "_Tail":
+        """Draw the largest gap beyond a threshold."""
         parts, numbers, values, weights = self._exceedances(threshold, missing, count, generator)
         owners, sizes = np.divmod(parts, len(self._shares) // len(self._components))
         ends, largest = owners.searchsorted(np.arange(len(self._components) + 1)), np.empty(count)
         variances = np.square(self._deviations[parts, numbers])
         counter = np.min_scalar_type(len(self._offsets))  # Narrow sums are several times quicker.
         exceeding = np.empty(count, counter)
-        for owner in np.flatnonzero(np.diff(ends)).tolist():
-            rows = slice(ends[owner], ends[owner + 1])
+        height = max(BLOCK_SIZE // len(self._offsets), 1)
+        blocks = (
+            (owner, slice(start, min(start + height, end)))
+            for owner, (first, end) in enumerate(pairwise(ends.tolist()))
+            for start in range(first, end, height)
+        )
+        for owner, rows in blocks:
             draws = sizes[rows], numbers[rows], values[rows], variances[rows]
             gaps = self._drawn_given(owner, *draws, generator)
             largest[rows] = np.abs(gaps, out=gaps).max(axis=0)
             exceeding[rows] = (gaps > threshold).view(np.uint8).sum(axis=0, dtype=counter)
-        weights /= np.maximum(exceeding, 1)
-        order = np.argsort(-largest)
-        return weights[order].cumsum(), largest[order]
+        return _Tail(largest, weights / np.maximum(exceeding, 1))
 
     def _exceedances(
         self, threshold: float, missing: float, count: int, generator: np.random.Generator
@@ -149,7 +189,7 @@ class Gaps:
         A free draw becomes such a one by its regression on that number, which has `variances`.
         """
         component, loadings = self._components[owner], self._loadings[owner]
-        free, chosen = component.drawn(sizes, generator), loadings.take(numbers, axis=0)
+        free, chosen = component.drawn(sizes, generator, _USES), loadings.take(numbers, axis=0)
         shortfalls = values - np.einsum("ij,ij->i", free, chosen) - self._offsets[numbers]
         added, places = self._offsets[:, None], (numbers, np.arange(len(numbers)))
         if self._noise.any():

@@ -44,13 +44,16 @@ class Component:
     #: `vectors` in the prior's own coordinates, where they are orthonormal.
     rotation: Array
 
-    def drawn(self, sizes: Indices, generator: np.random.Generator) -> Array:
+    def drawn(self, sizes: Indices, generator: np.random.Generator, uses: int = 1) -> Array:
         """Return draws of the independent normals at these sizes, as rows.
 
+        Each vector of random numbers serves `uses` of them, with alternating signs.
         The rotation makes this the symmetric root of the covariance. Another root would carry the
         arbitrary signs of eigenvectors, which differ between processors.
         """
-        drawn = generator.standard_normal((len(sizes), len(self.rotation))) @ self.rotation
+        shape = -(-len(sizes) // uses), len(self.rotation)
+        normals = generator.standard_normal(shape) @ self.rotation
+        drawn = np.concatenate([-normals if k % 2 else normals for k in range(uses)])[: len(sizes)]
         drawn *= np.sqrt(self.variances).take(sizes, axis=0)
         drawn += self.means.take(sizes, axis=0)
         return drawn

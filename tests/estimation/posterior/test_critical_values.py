@@ -50,10 +50,24 @@ def test_the_first_draws_give_no_bound_so_far_out_that_few_of_them_reach_it():
     assert usual < far == np.inf
 
 
-@pytest.mark.parametrize("design", ["line", "weak", "wavy"])
-def test_the_seed_moves_a_band_by_under_two_percent(design):
+@pytest.mark.parametrize(
+    ("design", "derivative", "sceptical"),
+    [("line", None, False), ("weak", None, False), ("wavy", None, False), ("wealth", 0, True)],
+)
+def test_the_seed_moves_a_band_by_under_two_percent(design, derivative, sceptical):
     sample = sample_of(design)
     posterior = posterior_for(GaussianProcess(), sample)
-    request = Request(queries=(Query(np.linspace(*np.quantile(sample.z, [0.01, 0.99], 0), 81)),))
-    widths = [np.ptp(credible_band(posterior, request, seed), axis=0)[0] for seed in range(12)]
+    points = np.linspace(*np.quantile(sample.z, [0.01, 0.99], 0), 81)
+    request = Request(queries=(Query(points, derivative),))
+    bands = (credible_band(posterior, request, seed, sceptical) for seed in range(30))
+    widths = [np.ptp(band, axis=0)[0] for band in bands]
     assert 0 < np.ptp(widths) < 0.02 * np.mean(widths)
+
+
+def test_draws_in_blocks_give_the_same_quantile_but_for_simulation_error(monkeypatch):
+    ones = np.ones(12)
+    component = Component(np.eye(12), np.outer(MEANS, ones), np.outer(SDS**2, ones), np.eye(12))
+    gaps = Gaps([(component, SHARES)], np.eye(12), 0 * ones, 0 * ones)
+    whole = gaps.joint_quantile(0.95, np.random.default_rng(0))
+    monkeypatch.setattr("npivsim.estimation.posterior.critical_values.BLOCK_SIZE", 12 * 70)
+    assert 0 < abs(gaps.joint_quantile(0.95, np.random.default_rng(0)) / whole - 1) < 0.02
