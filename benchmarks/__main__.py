@@ -10,7 +10,7 @@ from pathlib import Path
 import npivsim
 from benchmarks import commands, files, fits, plugins
 
-#: These run when no group is named, in about five minutes together.
+#: These run when no group is named, in about seven minutes together.
 USUAL = {
     "papers": commands.papers,
     "fits": fits.single_fits,

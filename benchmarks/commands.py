@@ -112,7 +112,7 @@ def papers(scratch: Path) -> Iterator[Line]:
         text = (released_source() / "configs" / study.name).read_text(encoding="utf-8")
         study.write_text(re.sub(r"(?m)^replications: (\d+)", third, text), encoding="utf-8")
     run = "run", *studies, "--quiet", "--jobs", 2
-    ours, old = (side() for side in _sides(scratch, *run))
+    ours, old = quickest(*_sides(scratch, *run, "--fresh"), turns=2)
     gap = max(
         agreement(*(_errors(scratch / side / name, estimator) for side in ("ours", "old")))
         for name, estimator in PAPERS.items()

@@ -41,7 +41,6 @@ def against_pynpiv(scratch: Path) -> Iterator[Line]:
     ours, theirs = quickest(
         partial(_fit, sample, sys.executable, 11, interval="bias_aware"),
         partial(measure, *script, "tuned"),
-        turns=2,
         inside=True,
     )
     other = "self-tuned pynpiv with its band", theirs.reported["seconds"]
