@@ -36,7 +36,7 @@ from npivsim.estimation.numerics.gram import NormalGram
 from npivsim.estimation.numerics.maps import WeightedKernel, centre
 from npivsim.estimation.numerics.smoothers import spread
 from npivsim.estimation.solvers.partly_linear import partly_linear_operator
-from npivsim.estimation.solvers.spectral import SpectralOperator
+from npivsim.estimation.solvers.spectral import HOPELESS, SpectralOperator
 from npivsim.estimation.tuning import candidates
 from npivsim.estimation.tuning.registry import rule_option
 
@@ -182,7 +182,7 @@ def _flags(
     of_weights: tuple[str, ...], method: FlorensJohannes, spectrum: Spectrum, filter: Filter
 ) -> tuple[str, ...]:
     alpha = 1 / filter.at_zero  # For Landweber-Fridman, the alpha that regularises as much.
-    flags = of_weights or ((FEW_DIGITS,) if spectrum.size > 1e11 * alpha else ())
+    flags = of_weights or ((FEW_DIGITS,) if spectrum.size > HOPELESS * alpha else ())
     # The point matrices are not positive semi-definite; the exact ones are.
     if method.integration == "point" and (spectrum.eigenvalues < -alpha / 2).any():
         return *flags, NEAR_POLE if method.iterations is None else DIVERGING

@@ -22,8 +22,9 @@ from npivsim.estimation.numerics.arrays import Array
 from npivsim.estimation.numerics.filters import Filter, Spectrum, Tikhonov, apply_each
 from npivsim.estimation.numerics.maps import Factors, FunctionMap, LinearMap
 
-#: A core this many times its penalty costs a plain solve about as many times the rounding.
-_CANCELLING = 1e5
+#: A core this many times its penalty costs a plain solve about as many times the rounding. Between
+#: the two a second solve mends that. Beyond them it would magnify the error.
+_CANCELLING, HOPELESS = 1e5, 1e11
 
 
 class Regularised(Protocol):
@@ -119,7 +120,8 @@ class SpectralOperator(Operator):
         """Return c_v for y and each x, and the way to Dw v - Gw Gz c_v."""
         filtered, quotient = filter.apply(self.reduced)
         duals = filter.at_zero * self.smoothed + self.pushed.apply(quotient)
-        if not isinstance(filter, Tikhonov) or self.spectrum.size < _CANCELLING * filter.alpha:
+        ratio = self.spectrum.size * filter.at_zero
+        if not (isinstance(filter, Tikhonov) and _CANCELLING < ratio < HOPELESS):
             return duals, lambda: self.smoothed - self.pushed.apply(filtered)
         # Those two terms nearly cancel. Solving again for what they miss restores the digits.
         missed = self.smoothed - filter.alpha * duals - self.pushed.apply(self.right.T @ duals)

@@ -71,6 +71,18 @@ def test_outliers_that_dwarf_the_penalty_leave_ten_digits_in_any_order_of_the_ro
         assert gap_to_twin(case, shuffled) < 1e-10
 
 
+@over(variants("florens_johannes", draw(1, 1, 2, n=350), TIKHONOV))
+@pytest.mark.parametrize(("alpha", "refined"), [(0.01, True), (1e-9, False)])
+def test_a_solve_is_not_refined_where_that_could_diverge(case, alpha, refined, monkeypatch):
+    def beta():
+        sample = with_outliers(case.sample, 6, 6)
+        return fit_as_given(case.name, sample, **case.options | {"alpha": alpha}).beta[0]
+
+    usual = beta()
+    monkeypatch.setattr("npivsim.estimation.solvers.spectral._CANCELLING", np.inf)
+    assert (beta() != usual) == refined
+
+
 @over(variants("darolles", draw(n=350), TIKHONOV))
 def test_smoothers_lose_no_accuracy_to_a_remote_outlier(case):
     assert gap_to_twin(case, with_outliers(case.sample, 1000, 1000)) < 1e-9
