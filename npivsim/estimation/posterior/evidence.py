@@ -72,8 +72,8 @@ class Evidence:
         self._gram, self._y = gram(self._columns), regressors.width
         #: Each makes more columns from some rows of those before it.
         self._additions: list[Callable[[slice, Array], Array]] = []
-        #: All the columns so far, in a sample that is worked on whole.
-        self._whole = self._columns[:] if sample.n <= WHOLE_ROWS or sample.effects else None
+        #: All the columns so far, where the sample is small enough to keep another copy.
+        self._whole = self._columns[:] if sample.n <= WHOLE_ROWS else None
         self._flatten()
         if instruments is None:
             self._moments = self._directions_of(np.arange(self._y))
