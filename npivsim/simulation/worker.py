@@ -16,13 +16,13 @@ def work(task: Task, fingerprint: str) -> Batch:
         raise RunError(
             "a worker has another version of npivsim, NumPy or SciPy. Install the same on all."
         )
-    _single_threaded(task.plugins)
+    _set_up(task.plugins)
     return run_task(task)
 
 
 @lru_cache(maxsize=1)
-def _single_threaded(plugins: tuple[Plugin, ...]) -> None:
-    """Threads change the order of sums. Plugins load first, as they may bring their own BLAS."""
+def _set_up(plugins: tuple[Plugin, ...]) -> None:
+    """Keep BLAS to one thread, since more change the order of sums. Plugins may bring their own."""
     from threadpoolctl import threadpool_limits
 
     load_plugins(plugins)

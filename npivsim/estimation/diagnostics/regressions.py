@@ -15,7 +15,7 @@ import numpy as np
 from npivsim.estimation.model.conditioning import is_well_conditioned, orthonormaliser
 from npivsim.estimation.model.method import Method
 from npivsim.estimation.model.sample import Sample, latest
-from npivsim.estimation.numerics.arrays import Array, quantiles
+from npivsim.estimation.numerics.arrays import Array, are_binary, quantiles
 from npivsim.estimation.numerics.whitening import inverse_root
 from npivsim.estimation.solvers.span import Columns, blocks, gram, score_products, side_by_side
 
@@ -259,7 +259,7 @@ def _bends(variables: Sequence[Array], most: float = np.inf) -> list[Term]:
 def _spline(values: Array, shares: tuple[float, ...]) -> list[Term]:
     """Return a square, a cube and a truncated cube for each share; none for a binary variable."""
     values = np.ascontiguousarray(values)
-    if np.all((values == values.min()) | (values == values.max())):
+    if are_binary(values[None])[0]:
         return []
     marks = quantiles(values, [0.05, *shares, 0.95])
     if not np.all(np.diff(marks) > 0):

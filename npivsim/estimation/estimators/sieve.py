@@ -213,9 +213,10 @@ class Sieve(NormalizingMethod, Surveying):
         if not pairs:
             return None
         order = np.argsort(np.concatenate(sizes), kind="stable")
+        ordered_pairs = np.concatenate(pairs)[order]
 
         def options_at(row: int) -> _Options:
-            of_z, of_w = np.concatenate(pairs)[order[row]]
+            of_z, of_w = ordered_pairs[row]
             return z_options[of_z] | w_options[of_w]
 
         return Survey(options_at, np.vstack(numbers)[order])

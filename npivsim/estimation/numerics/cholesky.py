@@ -1,7 +1,7 @@
 """Small positive definite systems, by Cholesky's factor.
 
 At the sizes of a posterior, NumPy's checks take several times as long as LAPACK's work, so SciPy's
-bare routines are called. Loading those takes a quarter of a second: a fit at fixed tuning does not.
+bare routines are called. They take a quarter of a second to load, so `whitening.py` avoids them.
 """
 
 from functools import cache
